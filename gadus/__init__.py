@@ -1,0 +1,1 @@
+"""Simulation testing of fish stock assessments, and management strategy evaluation."""

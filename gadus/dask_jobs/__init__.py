@@ -1,0 +1,1 @@
+"""Clusters, batches and checkpoints. Nothing here knows about fish."""

@@ -1,0 +1,1 @@
+"""Assessment and growth models, and their diagnostics."""

@@ -1,0 +1,136 @@
+"""What an estimator returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gadus.arrays import Array
+from gadus.errors import InputError
+from gadus.estimators.series import Series
+from gadus.population.cohorts import State
+from gadus.stocks.stock import Blim, Stock
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurveyFit:
+    """How a survey was fitted: log index = log catchability + power × log abundance + errors.
+
+    catchability, power, sd: (ages,); catchability is NaN at ages that were not fitted.
+    predicted: (years, ages) median index, with offsets but without year effects.
+    year_effects: (years,) on the log scale, if the model has them.
+    """
+
+    name: str
+    catchability: Array
+    power: Array
+    sd: Array
+    predicted: Array
+    age_correlation: float = 0.0
+    year_effects: Array | None = None
+    year_effect_sd: float = 0.0
+    year_effect_correlation: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BaseFit:
+    """What stock and growth fits share.
+
+    stock: the data as fitted, which may have fewer years or ages than were given.
+    message: why the fit did not converge, or what is worth knowing if it did.
+    diagnostics: numbers and words for fit.json.
+    make_tables: gives further tidy tables by name. It is called only when they are wanted, so
+        replicates do not pay for them. "parameters" has parameter, estimate and std_error.
+    warm_start: whatever the estimator wants back when it next fits a longer series.
+    """
+
+    stock: Stock
+    converged: bool = True
+    message: str = ""
+    model: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    neg_log_likelihood: float | None = None
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+    seconds: float = 0.0
+    make_tables: Callable[[], dict[str, pd.DataFrame]] = dict
+    warm_start: Any = None
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else f"not converged: {self.message}"
+        return f"<{self.model or 'fit'} of {self.stock.name!r}, {verdict}>"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fit(BaseFit):
+    """A stock assessment.
+
+    series: by quantity (ssb, biomass, recruitment, ssb_over_blim, zbar, fbar), over stock.years.
+    absolute: whether numbers are real fish rather than survey units.
+    state: point estimates of N, F and M; projections and conditioning need it.
+    sampler: gives joint draws of the state, (n, years, ages).
+    posterior: MCMC draws by name, each (chains, draws, ...).
+    """
+
+    series: Mapping[str, Series]
+    absolute: bool = False
+    state: State | None = None
+    sampler: Callable[[int, np.random.Generator], State] | None = None
+    surveys: tuple[SurveyFit, ...] = ()
+    posterior: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def blim(self) -> Blim | None:
+        """The rule behind ssb_over_blim; None if the stock's Blim means nothing on this scale."""
+        return self.stock.blim.for_scale(self.absolute)
+
+    def draw(self, n: int, rng: np.random.Generator) -> State:
+        """Joint draws of the state, (n, years, ages); the estimates if there is no sampler."""
+        if self.sampler is not None:
+            return self.sampler(n, rng)
+        if self.state is None:
+            raise InputError(
+                f"The estimator '{self.model}' gives no numbers and mortality at age, which "
+                "projections and operating models need. Return a Fit with a `state`."
+            )
+        parts = (self.state.numbers, self.state.f, self.state.m)
+        return State(*(np.broadcast_to(part, (n, *part.shape)) for part in parts))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """quantity, year, estimate, and the 95% interval as lower and upper."""
+        frames = [
+            pd.DataFrame({"quantity": name, "year": self.stock.years, **interval_columns(series)})
+            for name, series in self.series.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class GrowthFit(BaseFit):
+    """A growth model's weights: by timing (0 and 0.5), each (years, ages).
+
+    `years` runs on past the stock's into the forecast, and `ages` may be wider than the stock's.
+    """
+
+    years: Array
+    ages: Array
+    weight: Mapping[float, Series]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """year, age, timing, estimate, and the 95% interval as lower and upper."""
+        year, age = (grid.ravel() for grid in np.meshgrid(self.years, self.ages, indexing="ij"))
+        frames = [
+            pd.DataFrame({"year": year, "age": age, "timing": timing, **interval_columns(series)})
+            for timing, series in self.weight.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+
+def interval_columns(series: Series) -> dict[str, Array]:
+    """The estimate and its 95% interval, flattened into table columns."""
+    lower, upper = series.quantiles([0.025, 0.975])
+    return {"estimate": np.ravel(series.estimate), "lower": lower.ravel(), "upper": upper.ravel()}

@@ -1,0 +1,49 @@
+"""An estimated quantity with its uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from gadus.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Estimates, usually (years,), with log-scale standard errors or with draws (n, years).
+
+    With neither, quantiles and probabilities are NaN.
+    """
+
+    estimate: Array
+    log_std_error: Array | None = None
+    draws: Array | None = None
+
+    @classmethod
+    def from_draws(cls, draws: Array) -> "Series":
+        return cls(np.median(draws, axis=0), draws=draws)
+
+    def quantiles(self, probabilities: ArrayLike) -> Array:
+        """(probabilities, years) quantiles."""
+        levels = np.asarray(probabilities, dtype=float)
+        if self.draws is not None:
+            return np.quantile(self.draws, levels, axis=0)
+        with np.errstate(over="ignore"):
+            return self.estimate * np.exp(np.multiply.outer(ndtri(levels), self._spread))
+
+    def probability_below(self, limit: float) -> Array:
+        """(years,) probability that the quantity is under `limit`."""
+        if self.draws is not None:
+            return (self.draws < limit).mean(axis=0)
+        # A ratio to itself has no error, and is not below 1 whatever the rounding.
+        with np.errstate(divide="ignore"):
+            gap = np.log(limit) - np.log(self.estimate)
+        exact = self._spread < 1e-6
+        return np.where(exact, gap > 1e-9, ndtr(gap / np.where(exact, 1.0, self._spread)))
+
+    @property
+    def _spread(self) -> Array:
+        if self.log_std_error is None:
+            return np.full(np.shape(self.estimate), np.nan)
+        return self.log_std_error

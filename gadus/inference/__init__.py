@@ -1,0 +1,1 @@
+"""Newton, Laplace and NUTS. Nothing here knows about fish."""

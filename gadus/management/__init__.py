@@ -1,0 +1,1 @@
+"""Projections, harvest rules, advice and its implementation."""

@@ -1,0 +1,1 @@
+"""The truth, and the data drawn from it."""

@@ -1,0 +1,1 @@
+"""Cohort arithmetic, per-recruit analysis and reference points."""

@@ -1,0 +1,1 @@
+"""Scenario files, replicates, scores and tuning."""

@@ -1,0 +1,1 @@
+"""Stocks, their surveys, and the files they come from."""
