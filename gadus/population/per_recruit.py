@@ -1,0 +1,98 @@
+"""Equilibrium yield and SSB, and the reference points that follow from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gadus.arrays import Array
+from gadus.population.cohorts import baranov_catch
+from gadus.population.fishing import MAX_FBAR
+from gadus.population.recruitment import StockRecruit
+
+_GRID = np.concatenate([[0.0], np.geomspace(0.005, MAX_FBAR, 30)])
+_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PerRecruit:
+    """A cohort's life under constant conditions. Each table is (ages,) or (draws, ages).
+
+    Selectivity averages 1 over the Fbar ages. Fbar arguments are (..., draws). A reference point
+    is (draws,), and NaN where there is none at an Fbar up to MAX_FBAR.
+    """
+
+    selectivity: Array
+    m: Array
+    stock_weight: Array
+    catch_weight: Array
+    maturity: Array
+    plus_group: bool
+    f_before_spawning: Array | float = 0.0
+    m_before_spawning: Array | float = 0.0
+
+    def numbers(self, fbar: Array | float) -> Array:
+        """(..., ages) survivors of one recruit."""
+        z = self._f(fbar) + self.m
+        alive = np.exp(z - np.cumsum(z, axis=-1))
+        if self.plus_group:
+            alive[..., -1] /= -np.expm1(-np.maximum(z[..., -1], 1e-12))
+        return alive
+
+    def ssb(self, fbar: Array | float) -> Array:
+        """SSB per recruit."""
+        before = self._f(fbar) * self.f_before_spawning + self.m * self.m_before_spawning
+        spawners = self.numbers(fbar) * np.exp(-before) * self.maturity
+        return (spawners * self.stock_weight).sum(axis=-1)
+
+    def catch(self, fbar: Array | float) -> Array:
+        """Yield per recruit."""
+        caught = baranov_catch(self.numbers(fbar), self._f(fbar), self.m)
+        return (caught * self.catch_weight).sum(axis=-1)
+
+    def equilibrium(self, fbar: Array | float, curve: StockRecruit) -> tuple[Array, Array]:
+        """The SSB and the yield at which the stock settles."""
+        per_recruit = self.ssb(fbar)
+        ssb = curve.equilibrium_ssb(per_recruit)
+        return ssb, ssb / per_recruit * self.catch(fbar)
+
+    def f01(self) -> Array:
+        """Where the slope of yield per recruit has fallen to a tenth of its slope at the origin."""
+        origin = _rise(self.catch, np.zeros(()))
+        return self._first_root(lambda fbar: _rise(self.catch, fbar) - 0.1 * origin)
+
+    def fmax(self) -> Array:
+        """Where yield per recruit peaks."""
+        return self._first_root(lambda fbar: _rise(self.catch, fbar))
+
+    def fspr(self, percent: float) -> Array:
+        """Where SSB per recruit is `percent` of its unfished value."""
+        target = percent / 100 * self.ssb(0.0)
+        return self._first_root(lambda fbar: self.ssb(fbar) - target)
+
+    def fmsy(self, curve: StockRecruit) -> Array:
+        """Where equilibrium yield peaks."""
+
+        def sustained(fbar: Array) -> Array:
+            return self.equilibrium(fbar, curve)[1]
+
+        return self._first_root(lambda fbar: _rise(sustained, fbar))
+
+    def _f(self, fbar: Array | float) -> Array:
+        return np.asarray(fbar)[..., None] * self.selectivity
+
+    def _first_root(self, function: Callable[[Array], Array]) -> Array:
+        """The lowest Fbar at which a function that starts positive stops being so."""
+        positive = np.stack([function(fbar) > 0 for fbar in _GRID])
+        first = positive.argmin(axis=0)
+        low, high = _GRID[np.maximum(first - 1, 0)], _GRID[first]
+        for _ in range(24):
+            middle = (low + high) / 2
+            above = function(middle) > 0
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        # The lower end stays on the right side of a hockey stick's collapse.
+        return np.where(first > 0, low, np.nan)
+
+
+def _rise(function: Callable[[Array], Array], fbar: Array) -> Array:
+    return function(fbar + _STEP) - function(fbar)
