@@ -1,0 +1,223 @@
+"""An operating model: plain arrays that describe every replicate of a truth."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gadus.arrays import Array
+from gadus.errors import InputError
+from gadus.estimators.fit import Fit
+from gadus.operating_models.by_year import along_ages, along_years, within
+from gadus.operating_models.catches import CatchModel
+from gadus.operating_models.curves import ogive, reshape_f, vonb2_weight
+from gadus.operating_models.history import (
+    History,
+    appended,
+    continued,
+    continued_stock,
+    fitted_history,
+    life_history,
+)
+from gadus.operating_models.recruitment import (
+    RecruitmentModel,
+    describe,
+    fitted_recruitment,
+    stated_recruitment,
+)
+from gadus.operating_models.settings import Growth, Maturity, OperatingModelSettings
+from gadus.operating_models.surveys import SurveyModel, survey_models
+from gadus.population.cohorts import State, spawning_biomass, survivors
+from gadus.population.per_recruit import PerRecruit
+from gadus.stocks.stock import Blim, Stock
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OperatingModel:
+    """A truth, over `past_years` of history and then the future. It is small and picklable.
+
+    stock: the biology that estimators assume, with Blim's rule, over past and future.
+    absolute: whether numbers are real fish rather than survey units.
+    initial: (draws, ages) numbers in the first year.
+    past_recruits: (draws, past years); None if they are simulated too.
+    f: (draws, years, ages); F in the past, and in the future F per unit of Fbar.
+    m: (draws, years, ages). recruit_factor: (years,).
+    """
+
+    settings: OperatingModelSettings
+    stock: Stock
+    past_years: int
+    absolute: bool
+    initial: Array
+    past_recruits: Array | None
+    f: Array
+    m: Array
+    recruitment: RecruitmentModel
+    recruit_factor: Array
+    surveys: tuple[SurveyModel, ...]
+    catch: CatchModel
+    assumptions: tuple[str, ...]
+
+    @property
+    def last_past_year(self) -> int:
+        return int(self.stock.years[self.past_years - 1])
+
+
+def build_model(
+    settings: OperatingModelSettings,
+    fit: Fit | None = None,
+    future_years: int = 0,
+    seed: int = 0,
+    folder: Path | None = None,
+) -> OperatingModel:
+    """The truth that `settings` describe. With [conditioning], `fit` is the fit that it names.
+
+    seed: for the joint draws. folder: where plug-ins are looked for.
+    """
+    if settings.life_history is not None:
+        settings = _with_life_history_defaults(settings)
+        assert settings.life_history and settings.growth and settings.maturity
+        history = life_history(settings.life_history, settings.growth, settings.maturity)
+    else:
+        assert settings.conditioning and fit
+        history = fitted_history(fit, settings.conditioning, seed)
+    past = len(history.stock.years)
+    stock = _with_curves(continued_stock(history, future_years), settings)
+    f = appended(history.f, _recent_selectivity(history), future_years)
+    f = reshape_f(f, settings.selectivity, stock)
+    m = _true_m(continued(history.m, future_years, history.recent_years), settings, stock)
+    notes = list(history.assumptions)
+
+    if history.numbers is None or history.estimates is None:
+        assert settings.life_history
+        unfished = settings.life_history.unfished_recruits
+        ssb_per_recruit = _per_recruit(stock, f[:, 0], m[:, 0], 0).ssb(0.0)
+        recruitment = stated_recruitment(settings.recruitment, unfished, ssb_per_recruit, folder)
+        typical = _typical_past(recruitment, unfished, stock, f[0, :past], m[0, :past])
+        initial, past_recruits = typical.numbers[:1], None
+    else:
+        row = min(past, len(stock.years) - 1)
+        ssb_per_recruit = _per_recruit(stock, f[:, row], m[:, row], row).ssb(0.0)
+        recruitment = fitted_recruitment(settings.recruitment, history, ssb_per_recruit, folder)
+        typical = history.estimates
+        initial, past_recruits = history.numbers[:, 0], history.numbers[..., 0]
+        if future_years:
+            notes.append(describe(recruitment, stock.name))
+            notes.append(
+                "Unless the scenario changes them, future weights, maturity, M and selectivity "
+                f"are the means of the last {history.recent_years} years."
+            )
+
+    blim, note = _blim(settings, history, typical)
+    return OperatingModel(
+        settings=settings.model_copy(update={"conditioning": None}),
+        stock=replace(stock, blim=blim),
+        past_years=past,
+        absolute=history.absolute,
+        initial=np.array(initial),
+        past_recruits=None if past_recruits is None else np.array(past_recruits),
+        f=f,
+        m=m,
+        recruitment=recruitment,
+        recruit_factor=along_years(settings.recruitment.factor, stock.years),
+        surveys=survey_models(settings.surveys, history, typical, stock.years, folder),
+        catch=CatchModel.like(history.stock, settings.catch, stock.years),
+        assumptions=(*notes, note),
+    )
+
+
+def _with_life_history_defaults(settings: OperatingModelSettings) -> OperatingModelSettings:
+    selectivity, maturity = settings.selectivity, settings.maturity or Maturity()
+    if selectivity.at_age is None and selectivity.age_50 is None:
+        selectivity = selectivity.model_copy(update={"age_50": 0.8 * maturity.age_50})
+    parts = {"growth": settings.growth or Growth(), "maturity": maturity}
+    return settings.model_copy(update={**parts, "selectivity": selectivity})
+
+
+def _with_curves(stock: Stock, settings: OperatingModelSettings) -> Stock:
+    """The stock with the mean curves of growth and maturity in place of its tables."""
+    rows = np.ones((len(stock.years), 1))
+    if growth := settings.growth:
+        start, middle = (rows * vonb2_weight(growth, stock.ages + part) for part in (0.0, 0.5))
+        stock = replace(stock, stock_weight=start, catch_weight=middle)
+    if maturity := settings.maturity:
+        stock = replace(stock, maturity=rows * ogive(stock.ages, maturity.age_50, maturity.width))
+    return stock
+
+
+def _recent_selectivity(history: History) -> Array:
+    """(draws, ages) mean of F/Fbar over recent years; where they had no F, the shape of Z."""
+    weights, recent = history.stock.mean_mortality_weights, -history.recent_years
+    f, z = history.f[:, recent:], (history.f + history.m)[:, recent:]
+    fbar = (f @ weights)[..., None]
+    total = np.divide(f, fbar, out=np.zeros_like(f), where=fbar > 0).sum(axis=1)
+    pattern = np.where((fbar > 0).any(axis=1), total, z.mean(axis=1))
+    return pattern / (pattern @ weights)[:, None]
+
+
+def _true_m(m: Array, settings: OperatingModelSettings, stock: Stock) -> Array:
+    changes = settings.natural_mortality
+    if changes.at_age is not None:
+        m = np.ones_like(m) * along_ages(changes.at_age, stock.ages, "natural_mortality.at_age")
+    affected = within(changes.ages, stock.ages, "natural_mortality.ages")
+    return m * np.where(affected, along_years(changes.factor, stock.years)[:, None], 1.0)
+
+
+def _per_recruit(stock: Stock, f: Array, m: Array, row: int) -> PerRecruit:
+    return PerRecruit(
+        selectivity=f,
+        m=m,
+        stock_weight=stock.stock_weight[row],
+        catch_weight=stock.stock_weight[row],
+        maturity=stock.maturity[row],
+        plus_group=stock.plus_group,
+        f_before_spawning=stock.f_before_spawning[row],
+        m_before_spawning=stock.m_before_spawning[row],
+    )
+
+
+def _typical_past(
+    recruitment: RecruitmentModel, unfished: float, stock: Stock, f: Array, m: Array
+) -> State:
+    """A life history without noise, from equilibrium under its first year's mortality."""
+    first = _per_recruit(stock, f[0], m[0], 0)
+    ssb_per_recruit, curve = float(first.ssb(1.0)), recruitment.curve_of(0)
+    # A user's function has no closed-form equilibrium, so its stock starts as it is told to.
+    ssb = ssb_per_recruit * unfished if curve is None else curve.equilibrium_ssb(ssb_per_recruit)
+    if not ssb > 0:
+        raise InputError(
+            f"life_history.fbar: the stock cannot replace itself at its Fbar of {stock.years[0]}, "
+            "so it has no equilibrium to start from. Start lower, or raise recruitment.steepness."
+        )
+    past = stock.between(stock.years[0], stock.years[len(f) - 1])
+    state = State(np.zeros_like(f), f, m)
+    state.numbers[0] = first.numbers(1.0) * ssb / ssb_per_recruit
+    for row in range(1, len(f)):
+        state.numbers[row] = survivors(state.numbers[row - 1], state.z[row - 1], stock.plus_group)
+        parents = spawning_biomass(state, past)[max(row - stock.ages[0], 0)]
+        state.numbers[row, 0] = recruitment.median(0, parents, stock.years[row])
+    return state
+
+
+def _blim(settings: OperatingModelSettings, history: History, typical: State) -> tuple[Blim, str]:
+    """A rule that does not move as the future unfolds, and a sentence about it."""
+    stock, asked = history.stock, settings.blim
+    blim = stock.blim if asked is None else Blim(**asked.model_dump())
+    if not history.absolute:
+        if asked is not None and asked.value is not None:
+            raise InputError(
+                "blim.value: the truth has no absolute scale. Add conditioning.anchor, or give "
+                "blim.years in place of the value."
+            )
+        blim = replace(blim, value=None)
+    if blim.years is not None:
+        years = stock.years[within(blim.years, stock.years, "blim.years")]
+        blim = replace(blim, years=(int(years[0]), int(years[-1])))
+    elif blim.value is None:
+        year = int(stock.years[spawning_biomass(typical, stock).argmin()])
+        note = f"Blim of {stock.name} is the SSB of {year}, the lowest of its past."
+        return Blim(years=(year, year)), note
+    note = f"Blim of {stock.name} is {blim}"
+    if blim.value is not None and blim.years is not None:
+        note += f", or for survey-only estimators {blim.for_scale(False)}"
+    return blim, f"{note}."
