@@ -1,0 +1,79 @@
+"""Which replicates run next, how many at a time, and what a lost batch means."""
+
+import time
+from collections import Counter, deque
+
+from gadus.dask_jobs.batch import Batch
+from gadus.errors import InputError
+
+_LARGEST_BATCH = 2000
+_BATCH_MEMORY = 32 * 2**20
+# A worker may die for reasons of its own, so one death proves nothing against a replicate.
+_DEATHS = 3
+_HOPELESS = 5
+
+
+class Backlog:
+    """`timeout` is the seconds after which a replicate counts as hung; None adapts it."""
+
+    def __init__(self, pending: list[range], timeout: float | None) -> None:
+        self.failed: dict[int, str] = {}
+        self._pending = deque(pending)
+        self._timeout = timeout
+        self._deaths: Counter[int] = Counter()
+        self._slowest: float | None = None
+        self._start = time.monotonic()
+
+    def __len__(self) -> int:
+        return sum(map(len, self._pending))
+
+    @property
+    def budget(self) -> float:
+        """Seconds after which a batch returns: short at first, longer to keep files few."""
+        return min(60.0, max(2.0, (time.monotonic() - self._start) / 10))
+
+    @property
+    def time_limit(self) -> float:
+        if self._timeout is not None:
+            return self._timeout
+        return 3600.0 if self._slowest is None else max(300.0, 20 * self._slowest)
+
+    def take(self, last: Batch | None, workers: int) -> range:
+        """The next batch for a worker, sized from its last one and shrinking towards the end."""
+        size = 1.0
+        if last is not None:
+            growth = min(
+                8.0,
+                self.budget / 2 / max(last.seconds, 1e-6),
+                _BATCH_MEMORY / max(last.memory, 1),
+            )
+            size = min(len(last.indices) * growth, _LARGEST_BATCH, len(self) / workers)
+        stretch = self._pending.popleft()
+        taken = stretch[: max(1, int(size))]
+        self.give_back(stretch[len(taken) :])
+        return taken
+
+    def give_back(self, indices: range) -> None:
+        if indices:
+            self._pending.appendleft(indices)
+
+    def finished(self, asked: range, batch: Batch) -> None:
+        self._slowest = max(self._slowest or 0.0, batch.slowest)
+        self.give_back(asked[len(batch.indices) :])
+
+    def lost(self, indices: range, hung: bool) -> None:
+        """Try the replicates one at a time, until the one at fault is known."""
+        self._deaths.update(indices)
+        first = indices[0]
+        if len(indices) == 1 and hung:
+            self.failed[first] = f"Timed out: still running after {self.time_limit:,.0f} s"
+        elif len(indices) == 1 and self._deaths[first] >= _DEATHS:
+            self.failed[first] = f"Crashed its worker {_DEATHS} times"
+        else:
+            self._pending.extendleft(range(index, index + 1) for index in reversed(indices))
+        if self._slowest is None and len(self.failed) >= _HOPELESS:
+            raise InputError(
+                f"No replicate has finished, and {len(self.failed)} have failed "
+                f"({self.failed[first]}). Check any plug-in with --workers 0, the workers' "
+                "memory, and --timeout."
+            )

@@ -1,0 +1,149 @@
+"""A run of replicates into one output folder, which can be stopped and resumed at any point."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from rich.console import Console
+
+from gadus.dask_jobs import journal
+from gadus.dask_jobs.backlog import Backlog
+from gadus.dask_jobs.batch import Batch, Replicate, failed_batch, run_batch
+from gadus.dask_jobs.cluster import OwnCluster, RemoteCluster
+from gadus.dask_jobs.output_folder import MANIFEST, Destination, update_manifest
+from gadus.dask_jobs.parcel import Parcel, pack
+from gadus.dask_jobs.progress import Meter
+from gadus.dask_jobs.results import Results
+from gadus.errors import InputError
+from gadus.files import plain, read_json
+
+_MOST_WORKERS = 512
+
+
+class Job:
+    """Use in a `with` block: `open` the folder, then `run` each stage.
+
+    workers: local processes; None for one a core, 0 to run in this process.
+    timeout: seconds after which a replicate counts as hung; None adapts to the study.
+    modules: for local workers to import while the caller prepares the study.
+    """
+
+    folder: Path
+
+    def __init__(
+        self,
+        out: str | Path | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        client: Any = None,
+        overwrite: bool = False,
+        timeout: float | None = None,
+        progress: bool = False,
+        modules: Sequence[str] = (),
+    ) -> None:
+        if sum(choice is not None for choice in (workers, scheduler, client)) > 1:
+            raise InputError("Give only one of --workers, --scheduler and (in Python) a client.")
+        if workers is not None and workers not in range(_MOST_WORKERS + 1):
+            raise InputError(f"--workers must be from 0 to {_MOST_WORKERS}, not {workers}.")
+        if timeout is not None and not timeout > 0:
+            raise InputError(f"--timeout must be a positive number of seconds, not {timeout}.")
+        self._out, self._overwrite, self._timeout = out, overwrite, timeout
+        self._workers, self._scheduler, self._client = workers, scheduler, client
+        self._modules = modules
+        self._console = Console(
+            stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False
+        )
+        self._cleanup = ExitStack()
+        self._cluster: OwnCluster | RemoteCluster | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def open(self, kind: str, name: str, identity: Mapping[str, Any]) -> None:
+        """Claim the folder and start the cluster. Results of another `identity` are refused."""
+        destination = Destination(kind, name, identity, self._out, self._overwrite)
+        destination.choose()
+        if self._scheduler is not None or self._client is not None:
+            self._cluster = RemoteCluster(self._scheduler, self._client)
+            self._cleanup.callback(self._cluster.close)
+        self.folder = self._cleanup.enter_context(destination.claim())
+        if self._cluster is None and self._workers != 0:
+            self._cluster = OwnCluster(self._workers, self._modules)
+            self._cleanup.callback(self._cluster.close)
+        self._say(f"Preparing {name}; results go to {self.folder}")
+
+    def note(self, **details: Any) -> None:
+        """Keep facts for the report in the manifest."""
+        known = read_json(self.folder / MANIFEST).get("details", {})
+        update_manifest(self.folder, details=known | details)
+
+    def run(
+        self,
+        replicate: Replicate,
+        n: int,
+        stage: str = "",
+        depends_on: Any = None,
+        plugins: Iterable[str] = (),
+    ) -> Results:
+        """Compute those of the replicates 0 to n - 1 that the folder lacks.
+
+        A named stage has a subfolder, and starts afresh when `depends_on` changes.
+        """
+        parcel = pack(replicate, plugins)
+        pending = self._resume(n, stage, plain(depends_on), parcel.code)
+        backlog = Backlog(pending, self._timeout)
+        label = stage.capitalize() or "Replicates"
+        if backlog:
+            with Meter(self._console, label, n, n - len(backlog)) as meter:
+                for batch in self._batches(replicate, parcel, backlog, meter):
+                    journal.commit(self.folder / stage, batch)
+                    meter.advance(len(batch.indices))
+        return Results(self.folder, stage)
+
+    def _resume(self, n: int, stage: str, depends_on: Any, code: str) -> list[range]:
+        manifest = read_json(self.folder / MANIFEST)
+        stages = manifest.get("stages", {})
+        stored = stages.get(stage, {}) if stage else manifest
+        keep = "replicates" in stored and stored.get("depends_on") == depends_on
+        done, damaged = journal.recover(self.folder / stage, keep)
+        if done and stored.get("plugin_code", "") != code:
+            raise InputError(
+                f"{self.folder} holds results from another version of your plug-in's code. "
+                "Choose another folder with --out, or replace the results with --overwrite."
+            )
+        record = {"replicates": n, "plugin_code": code, "depends_on": depends_on}
+        update_manifest(self.folder, **({"stages": stages | {stage: record}} if stage else record))
+        pending = journal.gaps(done, n)
+        if damaged:
+            self._say(f"{damaged} damaged batch(es) will be computed again.")
+        if done:
+            self._say(f"Resuming: {n - sum(map(len, pending)):,} of {n:,} replicates are stored.")
+        if done and done[-1].stop > n:
+            self._say(f"Only the first {n:,} replicates are scored; the others stay on disk.")
+        return pending
+
+    def _batches(
+        self, replicate: Replicate, parcel: Parcel, backlog: Backlog, meter: Meter
+    ) -> Iterator[Batch]:
+        if self._cluster is None:
+            batch = None
+            while backlog:
+                indices = backlog.take(batch, workers=1)
+                batch = run_batch(replicate, indices, backlog.budget)
+                backlog.finished(indices, batch)
+                yield batch
+            return
+        from gadus.dask_jobs.dispatch import Dispatcher
+
+        yield from Dispatcher(self._cluster, parcel, backlog).batches(meter.workers)
+        # Stored last, so that a run which is stopped early gives them another chance.
+        for index, reason in backlog.failed.items():
+            yield failed_batch(index, reason)
+
+    def _say(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
