@@ -1,76 +1,90 @@
-"""Load a stock."""
+"""Load a stock from whatever form it comes in."""
 
-import tomllib
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from gadus.errors import InputError
-from gadus.stocks.stock import Blim, Stock, Survey
+from gadus.errors import InputError, suggestion
+from gadus.stocks.assembly import assemble
+from gadus.stocks.description import read_toml
+from gadus.stocks.grids import DELIMITED, WORKBOOKS, text_grid, workbook_grids
+from gadus.stocks.lowestoft_set import describe_lowestoft
+from gadus.stocks.named_tables import describe_tables, key_of
+from gadus.stocks.sources import Sources
+from gadus.stocks.stock import Stock
+from gadus.stocks.text import files_in, locate
 
 BUNDLED = {
     "cod-3ps": "Cod off southern Newfoundland, 1983-2008: one survey, no catches",
     "cod-3m": "Cod on the Flemish Cap, 1988-2007: one survey, catches with a gap",
 }
+_FORMS = "a stock.toml, Lowestoft files (cn.dat, sw.dat, ...), CSV tables or a workbook"
 
 
 def load_stock(source: Any) -> Stock:
-    """A bundled name, a stock.toml or its folder."""
+    """Read and check a stock. Whatever had to be assumed is listed in its `assumptions`.
+
+    `source` is a bundled name; a stock.toml, a workbook or a Lowestoft index file; a folder with
+    one of those, with Lowestoft files or with named CSV tables; a mapping with the keys of
+    stock.toml, whose tables may be pandas frames; or one table of weights, as a file or a frame.
+    """
     if isinstance(source, Stock):
         return source
-    path = Path(__file__).parent / "bundled" / source if source in BUNDLED else Path(source)
-    path = path / "stock.toml" if path.is_dir() else path
-    if not path.is_file():
-        raise InputError(f"{path}: no such file. Give a stock.toml or one of {list(BUNDLED)}.")
-    spec = tomllib.loads(path.read_text("utf-8"))
-    years, ages = (np.arange(spec[key][0], spec[key][1] + 1) for key in ("years", "ages"))
-    shape = (len(years), len(ages))
+    notes: list[str] = []
+    if isinstance(source, Mapping) or hasattr(source, "iloc"):
+        values = source if isinstance(source, Mapping) else {"stock_weight": source}
+        return assemble(values, Sources("The stock", Path(), notes), "stock")
+    path = _find(source)
+    folder = path if path.is_dir() else path.parent
+    name = folder.resolve().name if path.is_dir() or path.stem == "stock" else path.stem
+    return assemble(_describe(path, notes), Sources(str(path), folder, notes), name)
 
-    def table(value: Any, add: bool = False) -> Any:
-        if not isinstance(value, str):
-            return None if value is None else np.full(shape, float(value))
-        frame = pd.read_csv(path.parent / value, index_col=0).reindex(years)
-        if frame.shape[1] == 1:
-            return frame.iloc[:, 0].to_numpy(float, copy=True)
-        frame.columns = [int(age.rstrip("+")) for age in frame.columns]
-        if add and spec["plus_group"]:
-            frame[ages[-1]] = frame.loc[:, ages[-1] :].sum(axis=1, min_count=1)
-        return frame[ages].to_numpy(float, copy=True)
 
-    def survey(entry: dict[str, Any]) -> Survey:
-        timing = entry["timing"]
-        timing = table(timing)[:, None] if isinstance(timing, str) else np.array(timing)
-        q = np.array(entry.get("catchability") or np.exp(entry["log_catchability"]))
-        return Survey(
-            name=entry["name"],
-            index=table(entry["index"], add=True),
-            timing=timing * np.ones((len(years), 2)),
-            catchability=np.pad(q, (0, len(ages) - len(q)), "edge"),
-            log_offset=table(entry.get("log_offset")),
+def _find(source: Any) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A stock is a name, a path or a mapping, not a {type(source).__name__}.")
+    if isinstance(source, str) and source in BUNDLED:
+        return Path(__file__).parent / "bundled" / source / "stock.toml"
+    if not os.path.exists(os.path.expanduser(source)):
+        raise InputError(
+            f"There is no file, folder or bundled stock {os.fspath(source)!r}. "
+            f"{suggestion(os.fspath(source), BUNDLED)} Or give the path of {_FORMS}."
         )
+    path = Path(os.path.expanduser(source))
+    if path.is_dir() and os.path.isfile(toml := locate(path, "stock.toml")):
+        return toml
+    return path
 
-    catch_weight = table(spec.get("catch_weight"))
-    return Stock(
-        name=spec["name"],
-        years=years,
-        ages=ages,
-        plus_group=spec["plus_group"],
-        natural_mortality=table(spec["natural_mortality"]),
-        stock_weight=table(spec["stock_weight"]),
-        maturity=table(spec["maturity"]),
-        f_before_spawning=table(spec["ssb_timing"]),
-        m_before_spawning=table(spec["ssb_timing"]),
-        mean_mortality_ages=tuple(spec["mean_mortality_ages"]),
-        blim=Blim(**{**spec["blim"], "years": tuple(spec["blim"]["years"])}),
-        surveys=tuple(survey(entry) for entry in spec["surveys"]),
-        catch_numbers=table(spec.get("catch_numbers")),
-        catch_weight=catch_weight
-        if catch_weight is None
-        else pd.DataFrame(catch_weight).ffill().values,
-        catch_total=table(spec.get("catch_total")),
-        presets=spec.get("presets", {}),
-        units=spec.get("units", {}),
-        credit=spec.get("credit", ""),
-    )
+
+def _describe(path: Path, notes: list[str]) -> Mapping[str, Any]:
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix == ".toml":
+        return read_toml(path, notes)
+    if suffix in WORKBOOKS:
+        sheets = workbook_grids(path)
+        if len(sheets) == 1 or (sheets and not any(map(key_of, sheets))):
+            return {"stock_weight": path.name}
+        return describe_tables(sheets, path, notes)
+    if path.is_dir():
+        return _describe_folder(path, notes)
+    lowestoft = None if suffix in (".csv", ".tsv") else describe_lowestoft(path, notes)
+    return lowestoft or {"stock_weight": path.name}
+
+
+def _describe_folder(folder: Path, notes: list[str]) -> Mapping[str, Any]:
+    if lowestoft := describe_lowestoft(folder, notes):
+        return lowestoft
+    files = files_in(folder)
+    tables = [file for file in files if file.suffix.lower() in DELIMITED and key_of(file.stem)]
+    if tables:
+        if others := [f.name for f in files if f.suffix.lower() == ".csv" and f not in tables]:
+            notes.append(f"Not read, as their names are not known: {', '.join(others)}.")
+        if len({file.stem for file in tables}) < len(tables):
+            raise InputError(f"{folder} has the same table in two formats. Remove one of them.")
+        return describe_tables({file.stem: text_grid(file) for file in tables}, folder, notes)
+    whole = [file for file in files if file.suffix.lower() in (".toml", *WORKBOOKS)]
+    if len(whole) == 1:
+        return _describe(whole[0], notes)
+    choice = f" Name one of its files: {', '.join(file.name for file in whole)}." if whole else ""
+    raise InputError(f"{folder}: no stock was found in it. It should hold {_FORMS}.{choice}")

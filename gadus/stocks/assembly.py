@@ -1,0 +1,207 @@
+"""From a description to a Stock: read its tables, line them up, and fill in what is not said."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gadus.arrays import Array
+from gadus.errors import InputError
+from gadus.settings import validate
+from gadus.stocks import defaults
+from gadus.stocks.axes import Axes, choose_axes
+from gadus.stocks.checks import check_ages_line_up, check_catch_total
+from gadus.stocks.description import FORMAT_VERSION, StockDescription
+from gadus.stocks.sources import Sources
+from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
+from gadus.stocks.surveys import build_survey
+from gadus.stocks.table import Table, spans
+from gadus.stocks.text import printable
+
+
+def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
+    """`name` is used if the description has none."""
+    where, notes = sources.where, sources.notes
+    version = values.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{where}: its format_version is {version}, and this gadus reads up to "
+            f"{FORMAT_VERSION}. Upgrade gadus."
+        )
+    description = validate(StockDescription, values, where)
+    read = {k: sources.table(k, getattr(description, k)) for k in (*STOCK_TABLES, "catch_total")}
+    tables = {key: table for key, table in read.items() if table is not None}
+    indices = _indices(description, sources)
+    stated = description.ages and range(description.ages[0], description.ages[1] + 1)
+    check_ages_line_up({k: t for k, t in tables.items() if k != "catch_total"}, stated, notes)
+    axes = choose_axes(description, tables, list(indices.values()), where, notes)
+    built = [
+        build_survey(label, entry, table, axes, sources)
+        for entry, (label, table) in zip(description.surveys, indices.items(), strict=True)
+    ]
+    if built and not any(built):
+        raise InputError(
+            f"{where}: no survey has a positive index in the years {spans(axes.years)} at the ages "
+            f"{spans(axes.ages)}. Check `years`, `ages` and the surveys' tables."
+        )
+    stock = Stock(
+        name=description.name or printable(name),
+        years=axes.years,
+        ages=axes.ages,
+        plus_group=axes.plus_group,
+        mean_mortality_ages=(int(axes.ages[0]), int(axes.ages[-1])),
+        surveys=tuple(survey for survey in built if survey is not None),
+        sampled_weight_timing=description.sampled_weight_timing,
+        presets=description.presets,
+        units={str(key): unit for key, unit in description.units.items()},
+        credit=description.credit,
+        **_catches(tables, axes),
+        **_weights(tables, axes, where),
+        **_life_history(description, tables, axes, where),
+    )
+    if "catch_total" in tables:
+        check_catch_total(stock, tables["catch_total"], notes)
+    stock = defaults.with_catchability(stock, notes)
+    stock = _with_reference_points(stock, description, where, notes)
+    # Files are named without their folder, so that results do not depend on where they are kept.
+    folder = str(sources.folder / "_")[:-1]
+    brief = (printable(note.replace(folder, "") if folder else note) for note in notes)
+    return replace(stock, assumptions=tuple(dict.fromkeys(brief)))
+
+
+def _indices(description: StockDescription, sources: Sources) -> dict[str, Table]:
+    indices = {}
+    for number, survey in enumerate(description.surveys, start=1):
+        name = survey.name or ("survey" if len(description.surveys) == 1 else f"survey {number}")
+        table = sources.table("index", survey.index, f"survey '{name}', ")
+        if table is None or name in indices:
+            problem = "has no index" if table is None else "has the name of another"
+            raise InputError(f"{sources.where}: survey {number} ('{name}') {problem}. Mend it.")
+        indices[name] = table
+    return indices
+
+
+def _catches(tables: Mapping[str, Table], axes: Axes) -> dict[str, Any]:
+    catches = {}
+    if table := tables.get("catch_numbers"):
+        numbers = catches["catch_numbers"] = axes.counts(table, "catch_numbers")
+        _check_catch_ages(table, axes)
+        known = np.isfinite(numbers)
+        if not known.any():
+            raise InputError(f"{table.source}: it has no catches in {spans(axes.years)}.")
+        if (absent := ~known.any(axis=1)).any():
+            axes.notes.append(f"There is no catch at age in {spans(axes.years[absent])}.")
+        if (partial := ~absent & ~known.all(axis=1)).any():
+            axes.notes.append(
+                f"Catch at age has empty cells in {spans(axes.years[partial])}, taken as unknown. "
+                "Write 0 where nothing was caught."
+            )
+    if table := tables.get("catch_total"):
+        catches["catch_total"] = axes.by_year(table, "catch_total")
+    return catches
+
+
+def _check_catch_ages(table: Table, axes: Axes) -> None:
+    ages = np.array([]) if table.ages is None else table.ages
+    is_lumped = table.plus_group and not axes.plus_group and ages[-1] == axes.ages[-1]
+    if is_lumped or not np.isin(axes.ages, ages).all():
+        raise InputError(
+            f"{table.source}: its ages ({spans(ages)}{'+' * table.plus_group}) do not line up with "
+            f"the stock's ({spans(axes.ages)}{'+' * axes.plus_group}). Check its header, and "
+            "`ages` and `plus_group` in stock.toml."
+        )
+
+
+def _weights(tables: Mapping[str, Table], axes: Axes, where: str) -> dict[str, Any]:
+    keys = [key for key in ("stock_weight", "sampled_weight", "catch_weight") if key in tables]
+    if not keys:
+        raise InputError(
+            f"{where}: stock_weight is missing. Give mean weights at age (sw.dat in a Lowestoft "
+            "set); SSB needs them."
+        )
+    given = {key: axes.biology(tables[key], key, tables.get("catch_numbers")) for key in keys}
+    observed, source = given[keys[0]], tables[keys[0]].source
+    if keys[0] == "catch_weight" or (keys[0] == "sampled_weight" and len(tables) > 1):
+        axes.notes.append(f"stock_weight is not given, and is taken to equal {keys[0]}.")
+    unweighed = np.isnan(observed).all(axis=0)
+    if unweighed.any() and not unweighed.all():
+        axes.notes.append(
+            f"There is no stock_weight at age {spans(axes.ages[unweighed])}, which therefore adds "
+            "nothing to biomass."
+        )
+        observed = np.where(unweighed, 0.0, observed)
+    weights = {"stock_weight": axes.without_gaps(observed, "stock_weight", source)}
+    if "sampled_weight" in given or np.isnan(observed).any():
+        # Growth models must not take filled gaps for observations.
+        sampled = given.get("sampled_weight", observed)
+        weights["sampled_weight"] = np.where(sampled > 0, sampled, np.nan)
+    if keys[-1] == "catch_weight" or tables.keys() & {"catch_numbers", "catch_total"}:
+        caught = given.get("catch_weight", np.full(observed.shape, np.nan))
+        if (lacking := np.isnan(caught).all(axis=0)).any():
+            ages = spans(axes.ages[lacking])
+            axes.notes.append(f"catch_weight is not given at age {ages}, and equals stock_weight.")
+        caught = np.where(lacking, weights["stock_weight"], caught)
+        weights["catch_weight"] = axes.without_gaps(caught, "catch_weight", where)
+    return weights
+
+
+def _life_history(
+    description: StockDescription, tables: Mapping[str, Table], axes: Axes, where: str
+) -> dict[str, Any]:
+    assessable = bool(description.surveys) or "catch_numbers" in tables
+    if assessable and "maturity" not in tables:
+        raise InputError(
+            f"{where}: maturity is missing. Give the proportion mature at age (mo.dat in a "
+            "Lowestoft set); SSB needs it."
+        )
+    spawning = {"f_before_spawning", "m_before_spawning"}
+    if description.ssb_timing is not None and spawning <= tables.keys():
+        raise InputError(f"{where}: give ssb_timing or {' and '.join(sorted(spawning))}, not all.")
+
+    def filled(key: str, default: float, note: str) -> Array:
+        if key in tables:
+            values = axes.biology(tables[key], key, None)
+            return axes.without_gaps(values, key, tables[key].source)
+        if assessable and note:
+            axes.notes.append(note)
+        return np.full((len(axes.years), len(axes.ages)), default)
+
+    history = {
+        "maturity": np.minimum(filled("maturity", 1.0, ""), 1.0),
+        "natural_mortality": filled(
+            "natural_mortality", 0.2, "natural_mortality is not given, and is taken as 0.2."
+        ),
+    }
+    for key in sorted(spawning):
+        note = f"{key} is not given, and is taken as 0."
+        if not spawning & tables.keys():
+            note = "SSB is taken at the start of the year, as ssb_timing is not given."
+        stated = description.ssb_timing is not None
+        history[key] = filled(key, description.ssb_timing or 0.0, "" if stated else note)
+    if not assessable:
+        axes.notes.append(
+            "The stock has no surveys or catch at age: only growth models can fit it."
+        )
+    return history
+
+
+def _with_reference_points(
+    stock: Stock, description: StockDescription, where: str, notes: list[str]
+) -> Stock:
+    blim = Blim(**description.blim.model_dump()) if description.blim else Blim()
+    ages = description.mean_mortality_ages or defaults.mean_mortality_ages(stock, notes)
+    for key, span, axis in (
+        ("mean_mortality_ages", ages, stock.ages),
+        ("blim.years", blim.years, stock.years),
+    ):
+        if span is not None and not axis[0] <= span[0] <= span[1] <= axis[-1]:
+            raise InputError(
+                f"{where}: {key} is {span[0]}-{span[1]}, but the stock has only {spans(axis)}. "
+                "Choose a range within that."
+            )
+    if description.blim is None and stock.surveys:
+        notes.append("Blim is taken as the lowest estimated SSB.")
+    if stock.surveys and not (stock.stock_weight * stock.maturity).any():
+        raise InputError(f"{where}: SSB is always 0, as no age has both weight and maturity.")
+    return replace(stock, blim=blim, mean_mortality_ages=ages)
