@@ -83,8 +83,8 @@ class Fit(BaseFit):
 
     @property
     def blim(self) -> Blim | None:
-        """The rule behind ssb_over_blim; None if the stock's Blim means nothing on this scale."""
-        return self.stock.blim.for_scale(self.absolute)
+        """The rule behind ssb_over_blim; None if the stock's Blim means nothing to this fit."""
+        return usable_blim(self.stock, self.absolute)
 
     def draw(self, n: int, rng: np.random.Generator) -> State:
         """Joint draws of the state, (n, years, ages); the estimates if there is no sampler."""
@@ -128,6 +128,18 @@ class GrowthFit(BaseFit):
             for timing, series in self.weight.items()
         ]
         return pd.concat(frames, ignore_index=True)
+
+
+def usable_blim(stock: Stock, absolute: bool) -> Blim | None:
+    """The stock's Blim rule, unless it needs a scale or years that the fit does not have."""
+    rule = stock.blim.for_scale(absolute)
+    if (
+        rule
+        and rule.years
+        and not stock.years[0] <= rule.years[0] <= rule.years[1] <= stock.years[-1]
+    ):
+        return None
+    return rule
 
 
 def interval_columns(series: Series) -> dict[str, Array]:

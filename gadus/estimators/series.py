@@ -32,7 +32,7 @@ class Series:
         with np.errstate(over="ignore"):
             return self.estimate * np.exp(np.multiply.outer(ndtri(levels), self._spread))
 
-    def probability_below(self, limit: float) -> Array:
+    def probability_below(self, limit: float | Array) -> Array:
         """(years,) probability that the quantity is under `limit`."""
         if self.draws is not None:
             return (self.draws < limit).mean(axis=0)

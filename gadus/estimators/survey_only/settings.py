@@ -1,0 +1,59 @@
+"""Settings common to the survey-only models."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gadus.arrays import Array
+from gadus.settings import Settings
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+Integers = Annotated[tuple[int, ...], BeforeValidator(_listed)]
+
+AS_PUBLISHED = {
+    "year_effects": False,
+    "age_correlation": False,
+    "zeros": "missing",
+    "priors": False,
+}
+
+
+class SurveyOnlySettings(Settings):
+    """Choosing a paper's way of fitting switches off the later additions not asked for by name."""
+
+    published_when: ClassVar[tuple[str, str]] = ("method", "ml")
+
+    method: Literal["reml", "ml"] = "reml"
+    year_effects: Literal[False, True, "ar1"] = "ar1"
+    age_correlation: bool = True
+    zeros: Literal["censored", "missing"] = "censored"
+    priors: bool = True
+    log_catchability: tuple[Annotated[float, Field(ge=-50, le=50)], ...] | None = Field(
+        None, min_length=1
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_published(cls, values: Any) -> Any:
+        key, choice = cls.published_when
+        if isinstance(values, Mapping) and values.get(key) == choice:
+            return {**AS_PUBLISHED, **values}
+        return values
+
+
+def years_within(
+    chosen: tuple[int, ...], setting: str, years: Array, last: int, notes: list[str]
+) -> list[int]:
+    """The chosen years after the first and before row `last`. Others are noted, as peels meet them."""
+    inside = sorted({year for year in chosen if years[0] < year < years[last]})
+    if outside := sorted(set(chosen) - set(inside)):
+        notes.append(
+            f"{setting}: {', '.join(map(str, outside))} ignored, as not between the first and "
+            f"last surveyed years, {years[0]} and {years[last]}."
+        )
+    return inside

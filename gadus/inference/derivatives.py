@@ -1,0 +1,147 @@
+"""Derivatives of a state-space model. Automatic differentiation only ever sees one step.
+
+Shocks are measured in their own standard deviations here, which keeps the Hessian well
+conditioned as a variance goes to zero.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from gadus.inference.elimination import Pair
+from gadus.inference.state_space import Model, Problem
+
+
+class Expansion(NamedTuple):
+    """The joint negative log density to second order, around given shocks."""
+
+    value: Any
+    gradient: Any  # (k,) per unit of `scale`
+    scale: Any  # (k,): the sd of a normal shock, 1 if flat, 0 if held
+    standardised: Any  # (k,): normal shocks over their sd, others 0
+    states: Any  # (T, n)
+    multipliers: Any  # (T, n): the total derivative of the costs by each state
+    hessian: Any  # (T, n, n), of the Lagrangian
+    jacobian: Any  # (T - 1, n, n)
+    loading: Pair
+    diagonal: Pair
+
+
+@partial(jax.jit, static_argnums=0)
+def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Array) -> Expansion:
+    """Run the states forward and the multipliers back, then differentiate each step twice."""
+    following = _following(problem.steps)
+
+    def advance(state: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
+        step, push = inputs
+        return model.transition(state, parameters, step) + push, state
+
+    root, later = problem.split(shocks)
+    pushes = _shifted(later @ problem.loading.T, keep=0)
+    _, states = lax.scan(advance, problem.origin + problem.root_loading @ root, (following, pushes))
+
+    costs, slopes = jax.vmap(jax.value_and_grad(model.cost), (0, None, 0))(
+        states, parameters, problem.steps
+    )
+
+    def pull_back(future: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
+        state, step, slope = inputs
+        _, transposed = jax.vjp(lambda v: model.transition(v, parameters, step), state)
+        total = slope + transposed(future)[0]
+        return total, total
+
+    inputs = (states, following, slopes)
+    _, multipliers = lax.scan(pull_back, jnp.zeros_like(states[0]), inputs, reverse=True)
+    hessian, jacobian = _curvature(model, problem, parameters, states, multipliers)
+
+    sd = problem.sd * jnp.exp(problem.sd_design @ model.log_sds(parameters))
+    scale = jnp.where(problem.normal, sd, 1.0 * problem.flat)
+    standardised = jnp.where(problem.normal, shocks / sd, 0.0)
+    root_scale, later_scale = problem.split(scale)
+    return Expansion(
+        value=costs.sum() + 0.5 * standardised @ standardised,
+        gradient=standardised + scale * problem.by_shock(multipliers, jnp),
+        scale=scale,
+        standardised=standardised,
+        states=states,
+        multipliers=multipliers,
+        hessian=hessian,
+        jacobian=jacobian,
+        loading=(problem.root_loading * root_scale, problem.loading * later_scale[:, None]),
+        diagonal=problem.split(1.0 - problem.flat),
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def log_det_slopes(
+    model: Model,
+    problem: Problem,
+    point: tuple[jax.Array, jax.Array, jax.Array],
+    covariance: jax.Array,
+    sensitivity: jax.Array,
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Partial derivatives of half the log determinant by `point`: parameters, states, multipliers.
+
+    As d log det H = trace(H⁻¹ dH), only the blocks of the inverse in `covariances` are needed.
+    """
+
+    def trace(point: Any) -> jax.Array:
+        hessian, jacobian = _curvature(model, problem, *point)
+        return 0.5 * (hessian * covariance).sum() + (jacobian * sensitivity).sum()
+
+    return jax.grad(trace)(point)
+
+
+@partial(jax.jit, static_argnums=0)
+def parameter_slope(
+    model: Model,
+    problem: Problem,
+    point: tuple[jax.Array, jax.Array, jax.Array],
+    standardised: jax.Array,
+    variance: jax.Array,
+    move: tuple[jax.Array, jax.Array, jax.Array],
+) -> jax.Array:
+    """The Lagrangian's derivative by the parameters, carried to first order along `move`."""
+    parameters, states, multipliers = point
+    by_log_sd = problem.normal * (1 - variance - standardised * (standardised + 2 * move[0]))
+
+    def carried(parameters: jax.Array) -> jax.Array:
+        def total(states: jax.Array, multipliers: jax.Array) -> jax.Array:
+            each = jax.vmap(partial(_lagrangian, model, parameters))
+            return each(states, *_step_inputs(problem, multipliers))[0].sum()
+
+        value, change = jax.jvp(total, (states, multipliers), move[1:])
+        return value + change + by_log_sd @ problem.sd_design @ model.log_sds(parameters)
+
+    return jax.grad(carried)(parameters)
+
+
+def _lagrangian(
+    model: Model, parameters: jax.Array, state: jax.Array, future: jax.Array, step: Any, then: Any
+) -> tuple[jax.Array, jax.Array]:
+    mean = model.transition(state, parameters, then)
+    return model.cost(state, parameters, step) + (future * mean).sum(), mean
+
+
+def _curvature(
+    model: Model, problem: Problem, parameters: jax.Array, states: jax.Array, multipliers: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    second = jax.jacfwd(jax.grad(partial(_lagrangian, model, parameters), has_aux=True))
+    hessian, jacobian = jax.vmap(second)(states, *_step_inputs(problem, multipliers))
+    return hessian, jacobian[:-1]
+
+
+def _step_inputs(problem: Problem, multipliers: jax.Array) -> tuple[jax.Array, Any, Any]:
+    return _shifted(multipliers, keep=1), problem.steps, _following(problem.steps)
+
+
+def _following(steps: Any) -> Any:
+    """Each step's successor. The last repeats itself, and meets only a multiplier of zero."""
+    return jax.tree.map(lambda a: jnp.concatenate([a[1:], a[-1:]]), steps)
+
+
+def _shifted(rows: jax.Array, keep: int) -> jax.Array:
+    return jnp.concatenate([rows[keep:], jnp.zeros_like(rows[:1])])

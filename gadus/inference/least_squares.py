@@ -1,0 +1,36 @@
+"""Penalised least squares: the joint mode, with one variance that scales every term."""
+
+import jax
+import numpy as np
+
+from gadus.arrays import Array
+from gadus.inference.elimination import covariances
+from gadus.inference.marginal_fit import MarginalFit, Restart
+from gadus.inference.newton import find_mode
+from gadus.inference.precision import double_precision
+from gadus.inference.state_space import Model, Problem
+from gadus.inference.uncertainty import Uncertainty
+
+
+@double_precision()
+def fit_least_squares(
+    model: Model, problem: Problem, parameters: Array, shocks: Array, observations: float
+) -> MarginalFit:
+    """Minimise a model whose cost is half a sum of squares; `values` holds the residual sd."""
+    mode = find_mode(model, jax.device_put(problem), parameters, shocks, 1e-9)
+    squares = 2 * float(mode.expansion.value)
+    sd = np.sqrt(max(squares / observations, 1e-24))
+    if not mode.converged or mode.factor is None:
+        message = "no unique minimum was found, so the data and penalties do not fix every effect"
+        return MarginalFit(mode.states, np.array([sd]), message)
+    covariance = sd**2 * np.asarray(covariances(mode.factor)[0])
+    states = mode.states
+    return MarginalFit(
+        states=states,
+        values=np.array([sd]),
+        neg_log_likelihood=observations * (np.log(sd) + 0.5 * (1 + np.log(2 * np.pi))),
+        std_errors=np.array([sd / np.sqrt(2 * observations)]),
+        uncertainty=Uncertainty(states, covariance, np.zeros((*states.shape, 0)), mode.factor, sd),
+        restart=Restart(mode.shocks, np.zeros(0), np.zeros((0, 0))),
+        diagnostics={"newton_decrement": mode.decrement},
+    )
