@@ -1,0 +1,221 @@
+"""The Bayesian VPA from stock to Fit."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gadus.arrays import Array
+from gadus.estimators.bayesian_vpa.mode import Mode, find_mode
+from gadus.estimators.bayesian_vpa.model import log_posterior
+from gadus.estimators.bayesian_vpa.problem import Problem, build_problem
+from gadus.estimators.bayesian_vpa.results import gaussian_draws, states, survey_fits
+from gadus.estimators.bayesian_vpa.settings import VpaSettings
+from gadus.estimators.bayesian_vpa.tables import make_tables, named_draws
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.fit import Fit
+from gadus.estimators.series import Series
+from gadus.inference.precision import double_precision
+from gadus.population.cohorts import State, stock_quantities
+from gadus.randomness import keyed
+from gadus.stocks.stock import Stock
+
+# A hard posterior gets a second run with smaller steps, of which every third is kept.
+SECOND_RUN = {"target_acceptance": 0.97, "thinning": 3}
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    variances: Array
+    open_years: int
+
+
+@double_precision()
+def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
+    """Find the Gaussian approximation, and report it or run NUTS from it."""
+    previous = context.previous
+    if not (isinstance(previous, Fit) and isinstance(previous.warm_start, WarmStart)):
+        previous = None
+    open_years = previous.warm_start.open_years if previous else 0
+    problem = build_problem(stock, settings, context.horizon, open_years)
+    with np.errstate(all="ignore"):
+        mode = find_mode(problem, *_start(problem, previous, context))
+        if not mode.converged and (previous or context.jitter):
+            mode = find_mode(problem, *_start(problem, None, FitContext()))
+    if not np.isfinite(mode.covariance).all():
+        unknown = Series(np.full(len(stock.years), np.nan))
+        return Fit(
+            stock=stock,
+            series=dict.fromkeys(("ssb", "biomass", "recruitment", "zbar", "fbar"), unknown),
+            absolute=True,
+            converged=False,
+            message="the data and priors leave some cohort's size undetermined",
+            assumptions=problem.assumptions,
+        )
+    if settings.method == "fast":
+        return _approximate(problem, mode, context.seed)
+    return _sample(problem, mode, context.seed)
+
+
+def _start(problem: Problem, previous: Fit | None, context: FitContext) -> tuple[Array, Array]:
+    """The rough VPA, with the cohorts and variances of a previous fit where there is one."""
+    stock, fishery, structure = problem.stock, problem.data.fishery, problem.structure
+    vector = np.zeros(len(problem.used))
+    parts = structure.split(vector)
+    ages = len(fishery.unknown)
+    log_f = np.log(fishery.rough_f @ fishery.open_years.T + 1e-6)
+    parts.f[:] = (log_f - fishery.weighed * log_f.mean(axis=0)).ravel()
+    parts.power[:] = problem.settings.power_mean
+
+    surveys, series = problem.data.indices.survey.shape
+    _, sd_prior, correlation_prior = problem.data.hyperpriors
+    variances = np.repeat(
+        [np.log(0.5), sd_prior[0], correlation_prior[0]],
+        [
+            series,
+            surveys * bool(structure.year_effects),
+            surveys * (structure.year_effects == "ar1"),
+        ],
+    )
+    if previous and previous.state and np.array_equal(previous.stock.ages, stock.ages):
+        if previous.warm_start.variances.shape == variances.shape:
+            variances = previous.warm_start.variances
+        # Each cohort's last cell, and the last cell of it that the previous fit had.
+        year = np.r_[stock.years, np.full(ages - 1, stock.years[-1])] - previous.stock.years[0]
+        age = np.r_[np.full(len(stock.years), ages - 1), np.arange(ages - 1)[::-1]]
+        lag = np.maximum(year - len(previous.stock.years) + 1, 0)
+        known = (year >= 0) & (age >= lag)
+        cell, z = (year - lag)[known], previous.state.z
+        left = previous.state.numbers[cell, (age - lag)[known]]
+        left = np.log(left) - z[cell, (age - lag)[known]] - lag[known] * z[cell, age[known]]
+        cohorts = problem.padding + np.flatnonzero(known)
+        parts.survivors[cohorts] = left - fishery.log_survivors[cohorts]
+    if context.jitter:
+        vector[problem.used] += keyed(context.seed, "vpa-jitter").normal(
+            0, context.jitter, problem.used.sum()
+        )
+    return vector, variances
+
+
+def _approximate(problem: Problem, mode: Mode, seed: int) -> Fit:
+    rng = keyed(seed, "vpa-draws")
+    vectors = gaussian_draws(problem, mode, problem.settings.draws, rng)
+    quantities = _quantities(problem, states(problem, vectors, rng))
+    return replace(
+        _report(problem, quantities, mode.parameters, mode.variances),
+        converged=mode.converged,
+        message="" if mode.converged else f"the mode was not found in {mode.steps} steps",
+        diagnostics={"steps": mode.steps, "catch_sd": problem.catch_sd},
+        sampler=partial(_gaussian_states, problem, mode),
+        make_tables=partial(_gaussian_tables, problem, mode, seed),
+    )
+
+
+def _sample(problem: Problem, mode: Mode, seed: int) -> Fit:
+    # BlackJAX takes a second to import, which the fast mode need not pay.
+    from gadus.inference.nuts import Target, run_nuts
+    from gadus.inference.nuts_verdict import judge
+
+    settings, count = problem.settings, len(problem.used)
+    root = np.eye(count)
+    root[np.ix_(problem.used, problem.used)] = np.linalg.cholesky(mode.covariance)
+    target = Target(log_posterior, problem.data, problem.structure)
+    centre, root = (
+        np.r_[mode.parameters, mode.variances],
+        block_diag(root, np.diag(mode.variance_sd)),
+    )
+
+    start = time.perf_counter()
+    first_run = {"target_acceptance": settings.target_acceptance, "thinning": 1}
+    for run, effort in enumerate((first_run, SECOND_RUN), start=1):
+        chains = run_nuts(
+            target,
+            centre,
+            root,
+            keyed(seed, "vpa-nuts", run),
+            chains=settings.chains,
+            warmup=settings.warmup,
+            draws=settings.draws,
+            target_acceptance=max(effort["target_acceptance"], settings.target_acceptance),
+            thinning=int(effort["thinning"]),
+        )
+        pooled = chains.draws.reshape(-1, len(centre))
+        vectors, variances = pooled[:, :count], pooled[:, count:]
+        quantities = _quantities(problem, states(problem, vectors, keyed(seed, "vpa-draws")))
+        by_chain = {
+            name: draws.reshape(settings.chains, settings.draws, -1)
+            for name, draws in quantities.items()
+        }
+        watched = {name: by_chain[name] for name in ("ssb", "recruitment", "fbar")}
+        verdict = judge(chains, watched)
+        if verdict.converged or not verdict.worth_more_effort:
+            break
+
+    named = named_draws(problem, vectors, variances)
+    return replace(
+        _report(problem, quantities, np.median(vectors, axis=0), np.median(variances, axis=0)),
+        converged=verdict.converged,
+        message=verdict.message,
+        diagnostics={
+            **verdict.diagnostics,
+            "runs": run,
+            "sampling_seconds": time.perf_counter() - start,
+            "catch_sd": problem.catch_sd,
+        },
+        sampler=partial(_resampled_states, problem, vectors),
+        posterior={
+            **by_chain,
+            **{
+                name: draws.reshape(settings.chains, settings.draws)
+                for group in named
+                for name, draws in zip(group.names, group.draws.T, strict=True)
+            },
+            "diverging": chains.divergent,
+        },
+        make_tables=partial(make_tables, named),
+    )
+
+
+def _quantities(problem: Problem, draws: State) -> dict[str, Array]:
+    stock = problem.stock
+    quantities = stock_quantities(draws, stock)
+    blim = (stock.blim.for_scale(absolute=True) or stock.blim).of(quantities["ssb"], stock.years)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {**quantities, "ssb_over_blim": quantities["ssb"] / blim[:, None]}
+
+
+def _report(problem: Problem, quantities: dict[str, Array], vector: Array, variances: Array) -> Fit:
+    """What both methods report alike, with the state and the surveys at one central point."""
+    state = states(problem, vector[None])
+    return Fit(
+        stock=problem.stock,
+        series={name: Series.from_draws(draws) for name, draws in quantities.items()},
+        absolute=True,
+        state=State(state.numbers[0], state.f[0], state.m[0]),
+        surveys=survey_fits(problem, vector, variances),
+        assumptions=problem.assumptions,
+        warm_start=WarmStart(variances, len(problem.data.fishery.open_years)),
+    )
+
+
+def _gaussian_states(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> State:
+    return states(problem, gaussian_draws(problem, mode, count, rng), rng)
+
+
+def _resampled_states(
+    problem: Problem, vectors: Array, count: int, rng: np.random.Generator
+) -> State:
+    return states(problem, rng.choice(vectors, count, replace=count > len(vectors)), rng)
+
+
+def _gaussian_tables(problem: Problem, mode: Mode, seed: int) -> dict[str, Any]:
+    rng, count = keyed(seed, "vpa-draws"), problem.settings.draws
+    vectors = gaussian_draws(problem, mode, count, rng)
+    variances = rng.normal(mode.variances, mode.variance_sd, (count, len(mode.variances)))
+    return make_tables(named_draws(problem, vectors, variances))
+
+
+BAYESIAN_VPA = Estimator(name="bayesian-vpa", function=fit_vpa, settings=VpaSettings, absolute=True)
