@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogFormatter, MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from gadus.reports.style import INK, PALETTE
@@ -131,11 +131,12 @@ def year_axis(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def log_axis(ax: Axes) -> None:
-    """A logarithmic y axis in plain numbers; matplotlib's own labels need mathtext."""
-    ax.set_yscale("log", nonpositive="mask")
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(LogFormatter())
+def log_axis(ax: Axes, which: str = "y") -> None:
+    """A logarithmic axis in plain numbers; matplotlib's own labels need mathtext."""
+    getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(LogFormatter())
 
 
 def bubbles(ax: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike) -> None:
