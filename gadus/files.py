@@ -24,7 +24,16 @@ _DEEPEST_FILE = 3
 
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_NAME_COLUMNS = ("scenario", "estimator", "procedure", "survey", "option", "period")
+_NAME_COLUMNS = (
+    "scenario",
+    "estimator",
+    "procedure",
+    "survey",
+    "option",
+    "period",
+    "fit",
+    "without",
+)
 
 
 def write_bytes(path: Path, data: bytes) -> None:

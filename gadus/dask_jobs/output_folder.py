@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -27,7 +27,8 @@ class Destination:
     """Where results of one `kind` go. `identity` holds everything that decides their values.
 
     Without `out`, the folder is the first of gadus-results/NAME, NAME-2, ... that is free or
-    holds these same results.
+    holds these same results. `editable` holds files that the user is meant to change afterwards,
+    so that a folder where they differ counts as holding other results.
     """
 
     kind: str
@@ -35,6 +36,7 @@ class Destination:
     identity: Mapping[str, Any]
     out: str | Path | None = None
     overwrite: bool = False
+    editable: Mapping[str, bytes] = field(default_factory=dict)
 
     def choose(self) -> Path:
         """The folder, or an InputError if it holds something else. Nothing is written."""
@@ -81,6 +83,9 @@ class Destination:
             return None
         if not folder.is_dir():
             return "is a file"
+        for name, content in self.editable.items():
+            if (folder / name).is_file() and (folder / name).read_bytes() != content:
+                return f"holds a different {name}, which may have been edited"
         if not (folder / MANIFEST).exists():
             for path in sorted(folder.iterdir()):
                 if path.suffix in _RESULT_SUFFIXES or path.name in _RESULT_NAMES:

@@ -1,0 +1,79 @@
+"""A model, a stock and settings, checked and ready to fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from gadus.errors import InputError
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.registry import find_estimator
+from gadus.files import fingerprint
+from gadus.settings import Settings
+from gadus.stocks.loading import load_stock
+from gadus.stocks.stock import Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    estimator: Estimator
+    stock: Stock
+    preset: str | None
+    settings: Settings
+    seed: int
+
+    @classmethod
+    def of(
+        cls, model: Any, stock: Any, preset: str | None, changes: Mapping[str, Any], seed: int = 0
+    ) -> "Assessment":
+        estimator = find_estimator(model)
+        data = load_stock(stock)
+        fields = estimator.settings.model_fields
+        stored = data.presets.get(estimator.name, {}).get(preset or "", {})
+        values = {key: _overlay(stored.get(key), value) for key, value in changes.items()}
+        if "seed" not in fields:
+            seed = values.pop("seed", seed)
+        if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
+            raise InputError(f"The seed must be a whole number from 0 to 2^31 - 1, not {seed!r}.")
+        for key, value in values.items():
+            if key in fields and _takes_only_lists(fields[key].annotation):
+                values[key] = [value] if isinstance(value, str | int | float) else value
+        return cls(estimator, data, preset, estimator.configure(data, preset, values), int(seed))
+
+    @property
+    def kind(self) -> str:
+        return "growth" if self.estimator.kind == "growth" else "fit"
+
+    @property
+    def name(self) -> str:
+        return "-".join(filter(None, (self.stock.name, self.estimator.name, self.preset))).lower()
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {
+            "model": self.estimator.name,
+            "settings": self.settings.model_dump(mode="json"),
+            "seed": self.seed,
+            "inputs": {self.stock.name: fingerprint(self.stock)},
+        }
+
+    def fit(self) -> Any:
+        return self.estimator.fit(self.stock, self.settings, FitContext(seed=self.seed))
+
+
+def _overlay(old: Any, new: Any) -> Any:
+    """Changing one key of a preset's table keeps its other keys."""
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        return {**old, **{key: _overlay(old.get(key), value) for key, value in new.items()}}
+    return new
+
+
+def _takes_only_lists(annotation: Any) -> bool:
+    """R has no scalars, so its users write a list of one as the bare value."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _takes_only_lists(arguments[0])
+    if origin in (Union, UnionType):
+        return all(_takes_only_lists(option) for option in arguments if option is not NoneType)
+    return origin in (tuple, list)
