@@ -1,0 +1,67 @@
+"""Means and medians over replicates, with Monte Carlo errors, pooled a block at a time.
+
+Values within a replicate are correlated, so the replicate is always the unit of sampling.
+"""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gadus.arrays import Array
+
+_Z = 1.96
+
+
+class Pool:
+    """Statistics of blocks of replicates, averaged by the blocks' sizes."""
+
+    def __init__(self) -> None:
+        self._sums: dict[Hashable, list[float]] = {}
+
+    def add(self, key: Hashable, value: float, variance: float, n: int) -> None:
+        """`variance` is that of one replicate: n times the square of the standard error."""
+        if n:
+            sums = self._sums.setdefault(key, [0, 0.0, 0.0, 0])
+            sums[0] += n
+            sums[1] += n * value
+            sums[2] += (n - 1) * variance if n > 1 else 0.0
+            sums[3] += n - 1
+
+    def add_means(self, keys: list[Any], values: Array) -> None:
+        """The mean of each column of (replicates, keys) values, leaving out NaN."""
+        seen = ~np.isnan(values)
+        n = seen.sum(axis=0)
+        mean = np.where(seen, values, 0.0).sum(axis=0) / np.maximum(n, 1)
+        variance = (np.where(seen, values - mean, 0.0) ** 2).sum(axis=0) / np.maximum(n - 1, 1)
+        for entry in zip(keys, mean.tolist(), variance.tolist(), n.tolist(), strict=True):
+            self.add(*entry)
+
+    def add_median(self, key: Hashable, values: Array) -> None:
+        """The median of all of (replicates, items) values, leaving out NaN.
+
+        Its error is Woodruff's: the error of the share below it, read through the quantiles.
+        """
+        seen = ~np.isnan(values)
+        counts, ordered = seen.sum(axis=1), np.sort(values[seen])
+        n = np.count_nonzero(counts)
+        if not n:
+            return
+        ranks = np.linspace(0, 1, len(ordered))
+        median = np.interp(0.5, ranks, ordered)
+        excess = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2 - counts / 2
+        reach = _Z * np.sqrt((excess**2).sum() * n / max(n - 1, 1)) / len(ordered)
+        low, high = np.interp([0.5 - reach, 0.5 + reach], ranks, ordered)
+        self.add(key, float(median), float(n * ((high - low) / (2 * _Z)) ** 2), int(n))
+
+    def results(self) -> Iterator[tuple[Any, float, float, int]]:
+        """Key, value, Monte Carlo standard error and number of replicates."""
+        for key, (n, total, squares, freedom) in self._sums.items():
+            yield key, total / n, np.sqrt(squares / freedom / n) if freedom else np.nan, int(n)
+
+
+def period_means(values: Array, periods: Array) -> Array:
+    """(replicates, periods) means of (replicates, items) values; `periods` is (items, periods)."""
+    seen = ~np.isnan(values)
+    counts = seen @ periods.astype(float)
+    return np.where(seen, values, 0.0) @ periods / np.where(counts > 0, counts, np.nan)

@@ -1,0 +1,99 @@
+"""From a scenario's cells to their operating models. Each conditioning fit is made once."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gadus.dask_jobs.job import Job
+from gadus.errors import InputError
+from gadus.estimators.estimator import Estimator
+from gadus.estimators.fit import Fit
+from gadus.estimators.registry import find_estimator
+from gadus.operating_models.model import OperatingModel, build_model
+from gadus.operating_models.settings import OperatingModelSettings
+from gadus.population.cohorts import State
+from gadus.scenarios.scenario import Cell, Scenario
+from gadus.settings import Settings
+from gadus.stocks.stock import Stock
+
+# Long enough to hold any year that a setting may name.
+_TRIAL_FUTURE = 200
+
+
+def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[str, OperatingModel]:
+    """The truth of each cell. What it assumes is noted in the manifest."""
+    fits: dict[tuple[Stock, str], Fit] = {}
+    models, assumptions, warnings = {}, [], []
+    for cell in scenario.cells:
+        fit = None
+        if cell.stock is not None:
+            estimator, settings = _conditioner(cell, cell.stock, scenario.folder)
+            key = cell.stock, repr((cell.settings.conditioning.model, settings))
+            if key not in fits:
+                fits[key] = _checked(estimator.fit(cell.stock, settings))
+            fit = fits[key]
+            assumptions += [*cell.stock.assumptions, *fit.assumptions]
+            if not fit.converged:
+                warnings.append(
+                    f"The {fit.model} fit that serves as the truth of {fit.stock.name} did not "
+                    f"converge ({fit.message.rstrip('.')}), so it may be unlike the stock."
+                )
+        model = build_model(_truth(cell), fit, future_years, scenario.seed, scenario.folder)
+        models[cell.name] = model
+        assumptions += model.assumptions
+    credits = (stock.credit for stock, _ in fits if stock.credit)
+    job.note(
+        description=scenario.description,
+        assumptions=list(dict.fromkeys([*warnings, *assumptions])),
+        warnings=list(dict.fromkeys(warnings)),
+        credit=" ".join(dict.fromkeys(credits)),
+        units={name: dict(model.stock.units) for name, model in models.items()},
+        absolute={name: model.absolute for name, model in models.items()},
+    )
+    return models
+
+
+def check_truth(cell: Cell, folder: Path) -> None:
+    """Raise whatever building the cell's truth would, without waiting for its fit."""
+    settings, stand_in = _truth(cell), None
+    if cell.stock is not None and settings.conditioning is not None:
+        estimator, _ = _conditioner(cell, cell.stock, folder)
+        if not cell.stock.surveys and not estimator.absolute:
+            raise InputError(f"'{cell.stock.name}' has no survey at age. Add one to the stock.")
+        m = cell.stock.natural_mortality
+        stand_in = Fit(
+            stock=cell.stock,
+            model=estimator.name,
+            series={},
+            state=State(np.ones_like(m), m, m),
+            absolute=estimator.absolute or settings.conditioning.anchor is None,
+        )
+        conditioning = settings.conditioning.model_copy(update={"draws": 0})
+        settings = settings.model_copy(update={"conditioning": conditioning})
+    build_model(settings, stand_in, _TRIAL_FUTURE, folder=folder)
+
+
+def _truth(cell: Cell) -> OperatingModelSettings:
+    sections = {key: getattr(cell.settings, key) for key in OperatingModelSettings.model_fields}
+    return OperatingModelSettings.model_construct(**sections)
+
+
+def _conditioner(cell: Cell, stock: Stock, folder: Path) -> tuple[Estimator, Settings]:
+    conditioning = cell.settings.conditioning
+    estimator = find_estimator(conditioning.model, folder)
+    if estimator.kind != "stock":
+        raise InputError(
+            f"conditioning.model: '{estimator.name}' is a growth model, which cannot be the "
+            "truth of a stock. Choose a stock model, and describe growth in [growth]."
+        )
+    return estimator, estimator.configure(stock, conditioning.preset, conditioning.settings)
+
+
+def _checked(fit: Fit) -> Fit:
+    state = getattr(fit, "state", None)
+    if state is not None and not all(np.isfinite(part).all() for part in (state.numbers, state.z)):
+        raise InputError(
+            f"The {fit.model} fit to '{fit.stock.name}' failed ({fit.message}), so it cannot be "
+            "the truth. Find settings that work with `gadus fit`, and put them in [conditioning]."
+        )
+    return fit

@@ -1,0 +1,58 @@
+"""A scenario that has been read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gadus.estimators.estimator import Estimator
+from gadus.files import fingerprint
+from gadus.stocks.stock import Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One combination of the grid's levels. `stock` is None for a life history."""
+
+    name: str
+    settings: Any
+    stock: Stock | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """folder: where the scenario's stocks and plug-ins are looked for."""
+
+    name: str
+    description: str
+    replicates: int
+    seed: int
+    folder: Path
+    cells: tuple[Cell, ...]
+    closed_loop: bool
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that decides a replicate, and nothing else."""
+        stocks = {cell.stock: None for cell in self.cells if cell.stock is not None}
+        inputs: dict[str, str] = {}
+        for stock in stocks:
+            key = f"{stock.name} ({len(inputs) + 1})" if stock.name in inputs else stock.name
+            inputs[key] = fingerprint(stock)
+        return {
+            "scenario": {cell.name: _described(cell.settings) for cell in self.cells},
+            "seed": self.seed,
+            "inputs": inputs,
+        }
+
+
+def _described(value: Any) -> Any:
+    if hasattr(type(value), "model_fields"):
+        # Where a stock's files lie does not matter; their content is among the inputs.
+        return {key: _described(item) for key, item in value if key != "stock"}
+    if isinstance(value, Mapping):
+        return {str(key): _described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_described(item) for item in value]
+    if isinstance(value, Estimator):
+        return value.name
+    return getattr(value, "__qualname__", type(value).__name__) if callable(value) else value
