@@ -40,11 +40,11 @@ class Outlook:
     """The start of the first year that has not been fished. Tables are (draws, ages).
 
     numbers: survivors, without the recruits.
-    ssb, fbar: (draws, years) so far.
+    ssb: (draws, years) so far. fbar: (draws, years) of the assessment.
     recruitment: (draws, years) to resample; recruits per spawner if there is an `rng`.
     biology: (5, recent years, ages) stock weight, catch weight, maturity, and the shares of F and
         of M before spawning.
-    rng: resamples biology and recruitment. Without it every draw takes their means.
+    rng: resamples biology and recruitment. Without it they hold one year, their means.
     """
 
     stock: Stock
@@ -73,7 +73,7 @@ class Outlook:
             recent_f = state.f[:, recent].mean(axis=1)
             selectivity = _steadied_pattern(recent_f, state.f, stock)
         last_f = state.f[:, -1] if known == len(stock.years) else recent_f
-        ssb = spawning_biomass(state, stock)
+        ssb, biology = spawning_biomass(state, stock), biology_of(stock, slice(-RECENT_YEARS, None))
         return cls(
             stock=stock,
             numbers=survivors(state.numbers[:, -1], last_f + state.m[:, -1], stock.plus_group),
@@ -83,15 +83,25 @@ class Outlook:
             selectivity=selectivity,
             recent_f=recent_f,
             m=np.maximum(state.m[:, -RECENT_YEARS:].mean(axis=1), 0.0),
-            biology=_recent_biology(stock),
+            biology=biology.mean(axis=1, keepdims=True) if rng is None else biology,
             rng=rng,
         )
 
     def after(self, target: Target) -> tuple["Outlook", Year]:
-        """Fish one year."""
+        """Fish one year, and move on to the next."""
+        year, numbers, f = self.fished(target)
+        following = replace(
+            self,
+            numbers=survivors(numbers, f + self.m, self.stock.plus_group),
+            ssb=np.concatenate([self.ssb, year.ssb[:, None]], axis=1),
+        )
+        return following, year
+
+    def fished(self, target: Target) -> tuple[Year, Array, Array]:
+        """The coming year, with its numbers and F at age."""
         draws, lag = len(self.numbers), int(self.stock.ages[0])
         if self.rng is None:
-            biology, recruitment = self.biology.mean(axis=1), self.recruitment[:, 0]
+            biology, recruitment = self.biology[:, 0], self.recruitment[:, 0]
         else:
             biology = self.biology[:, self.rng.integers(self.biology.shape[1], size=draws)]
             picks = self.rng.integers(self.recruitment.shape[1], size=draws)
@@ -104,20 +114,14 @@ class Outlook:
             numbers[:, 0] = recruitment if self.rng is None else recruitment * spawners
             f = self._f(target, numbers, catch_weight)
             alive = numbers * np.exp(-f * f_before - self.m * m_before)
-            spawners = (alive * weight * maturity).sum(axis=-1)
+            spawners = np.vecdot(alive, weight * maturity)
         year = Year(
             ssb=spawners,
-            catch=(baranov_catch(numbers, f, self.m) * catch_weight).sum(axis=-1),
+            catch=np.vecdot(baranov_catch(numbers, f, self.m), catch_weight),
             recruitment=numbers[:, 0],
             fbar=f @ self.stock.mean_mortality_weights,
         )
-        following = replace(
-            self,
-            numbers=survivors(numbers, f + self.m, self.stock.plus_group),
-            ssb=np.concatenate([self.ssb, year.ssb[:, None]], axis=1),
-            fbar=np.concatenate([self.fbar, year.fbar[:, None]], axis=1),
-        )
-        return following, year
+        return year, numbers, f
 
     def run(self, target: Target, years: int) -> Year:
         """The same target year after year; each quantity is (draws, years)."""
@@ -206,7 +210,8 @@ def _recruitment(recruits: Array, ssb: Array, stock: Stock, per_spawner: bool) -
     return recruits[:, usable] / spawners[:, usable]
 
 
-def _recent_biology(stock: Stock) -> Array:
+def biology_of(stock: Stock, rows: slice | Array) -> Array:
+    """An outlook's `biology`, (5, rows, ages), from some of the stock's years."""
     caught = stock.stock_weight if stock.catch_weight is None else stock.catch_weight
     tables = (
         stock.stock_weight,
@@ -215,7 +220,7 @@ def _recent_biology(stock: Stock) -> Array:
         stock.f_before_spawning,
         stock.m_before_spawning,
     )
-    biology = np.array([table[-RECENT_YEARS:] for table in tables], dtype=float)
+    biology = np.array([table[rows] for table in tables], dtype=float)
     # An age that was not caught has no catch weight, but it may be caught in future.
     biology[1] = np.where(biology[1] > 0, biology[1], biology[0])
     return biology

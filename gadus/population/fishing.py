@@ -22,19 +22,24 @@ def fbar_for_catch(
     """
     exposed = numbers * catch_weight * selectivity
     m = np.maximum(m, 1e-12)
-    fbar = np.zeros(np.broadcast_shapes(np.shape(catch), exposed.shape[:-1], m.shape[:-1]))
-    # Catch is concave in F, so Newton's method climbs from 0 to the root and never passes it.
+    # Start near the root, from the share that the catch is of mid-year biomass.
+    share = _step(catch, np.vecdot(exposed, np.exp(-m / 2)), ceiling)
+    fbar = np.minimum(share * (1 + share / 2), ceiling)
+    # Catch is concave in F, so after one step Newton's method climbs and never passes the root.
     for _ in range(100):
         f = fbar[..., None] * selectivity
         z = f + m
         dying = -np.expm1(-z)
         rate = dying / z
-        taken = fbar * (exposed * rate).sum(axis=-1)
-        slope = (exposed * (rate * m + f * (1 - dying)) / z).sum(axis=-1)
-        shortfall = catch - taken
-        step = shortfall / np.maximum(slope, np.abs(shortfall) / ceiling + 1e-300)
-        previous, fbar = fbar, np.minimum(fbar + step, ceiling)
+        slope = np.vecdot(exposed, (rate * m + f * (1 - dying)) / z)
+        step = _step(catch - fbar * np.vecdot(exposed, rate), slope, ceiling)
+        previous, fbar = fbar, np.minimum(np.maximum(fbar + step, 0.0), ceiling)
         # Convergence is quadratic: after a step this small the error is about its square.
-        if not (np.abs(fbar - previous) > 1e-7 * fbar).any():
+        if not (abs(fbar - previous) > 1e-6 * fbar).any():
             break
     return fbar
+
+
+def _step(shortfall: Array | float, slope: Array, longest: float) -> Array:
+    """Newton's step, kept finite where there are no fish."""
+    return shortfall / np.maximum(slope, abs(shortfall) / longest + 1e-300)

@@ -8,6 +8,7 @@ import numpy as np
 from gadus.arrays import Array
 
 CurveKind = Literal["beverton-holt", "ricker", "hockey-stick"]
+MIN_PAIRS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,17 @@ class StockRecruit:
 def stock_recruit_pairs(ssb: Array, recruits: Array, first_age: int) -> tuple[Array, Array]:
     """Each year class beside the SSB that spawned it, from series (..., years)."""
     return ssb[..., : max(ssb.shape[-1] - first_age, 0)], recruits[..., first_age:]
+
+
+def fit_recruitment(
+    kind: CurveKind, ssb: Array, recruits: Array, first_age: int
+) -> StockRecruit | None:
+    """A curve for each draw of the series (draws, years); None if there are too few pairs."""
+    ssb, recruits = stock_recruit_pairs(ssb, recruits, first_age)
+    usable = ((ssb > 0) & (recruits > 0)).all(axis=0)
+    if usable.sum() < MIN_PAIRS:
+        return None
+    return StockRecruit.fit(kind, ssb[:, usable], recruits[:, usable])
 
 
 def _log_survival(kind: CurveKind, density: Array | float) -> Array:

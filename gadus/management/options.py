@@ -1,0 +1,142 @@
+"""The ways of saying how hard to fish: `0.2`, `f0.1`, `recent`, `0.5x`, `1988-1995`, and so on."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator
+
+from gadus.arrays import Array
+from gadus.errors import InputError
+from gadus.population.fishing import MAX_FBAR
+from gadus.population.per_recruit import PerRecruit
+from gadus.population.recruitment import StockRecruit
+from gadus.stocks.stock import Stock
+
+MAX_YEARS = 50
+MAX_OPTIONS = 40
+MAX_MULTIPLE = 100
+FORMS = (
+    "an Fbar such as 0.2, f0.1, fmax, fmsy, f40%, recent, a multiple of recent F such as 0.5x, "
+    "years such as 1988-1995, or a catch such as catch=5000"
+)
+_NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
+
+
+@dataclass(frozen=True)
+class Option:
+    """A level of fishing, as the user wrote it and as it was understood."""
+
+    label: str
+    kind: Literal["fbar", "catch", "multiple", "years", "f0.1", "fmax", "fmsy", "spr"]
+    value: float = 0.0
+    years: tuple[int, int] = (0, 0)
+
+    @property
+    def is_reference_point(self) -> bool:
+        return self.kind in ("f0.1", "fmax", "fmsy", "spr")
+
+    def reference_point(self, life: PerRecruit, curve: StockRecruit | None) -> Array:
+        """(draws,) values of the reference point; NaN where it does not exist."""
+        if self.kind == "fmsy":
+            return np.full(life.m.shape[:-1], np.nan) if curve is None else life.fmsy(curve)
+        if self.kind == "spr":
+            return life.fspr(self.value)
+        return life.f01() if self.kind == "f0.1" else life.fmax()
+
+    def why_absent(self) -> str:
+        """What it means that this reference point does not exist."""
+        limit = f"at an Fbar of {MAX_FBAR:g}"
+        return {
+            "f0.1": f"yield per recruit is still rising steeply {limit}",
+            "fmax": f"yield per recruit is still rising {limit}",
+            "fmsy": f"the stock cannot replace itself unfished, or yield is still rising {limit}",
+            "spr": f"SSB per recruit is still over {self.value:g}% of unfished {limit}",
+        }[self.kind]
+
+    def mean_over_years(self, fbar: Array, years: Array) -> Array:
+        """(...) mean over the option's years of Fbar (..., years)."""
+        first, last = self.years
+        if first < years[0] or last > years[-1]:
+            raise InputError(
+                f"Fbar option '{self.label}': the assessment covers {years[0]}-{years[-1]}. "
+                "Choose years within it."
+            )
+        return fbar[..., first - years[0] : last - years[0] + 1].mean(axis=-1)
+
+
+def parse_option(option: str | float) -> Option:
+    """Read one option, or raise an InputError that lists the forms."""
+    label = str(option).strip()
+    text = label.lower().replace(" ", "").replace("–", "-")
+    if text in ("f0.1", "fmax", "fmsy"):
+        return Option(label, text)  # type: ignore[arg-type]
+    if text == "recent":
+        return Option(label, "multiple", 1.0)
+    if match := re.fullmatch(r"(\d{4})(?:-(\d{4}))?", text):
+        first, last = sorted((int(match[1]), int(match[2] or match[1])))
+        return Option(label, "years", years=(first, last))
+    if (match := re.fullmatch(_NUMBER + "[x×]", text)) and float(match[1]) <= MAX_MULTIPLE:
+        return Option(label, "multiple", float(match[1]))
+    if (match := re.fullmatch(f"catch={_NUMBER}", text)) and np.isfinite(float(match[1])):
+        return Option(label, "catch", float(match[1]))
+    if (match := re.fullmatch(f"f{_NUMBER}%(?:spr)?", text)) and 0 < float(match[1]) < 100:
+        return Option(label, "spr", float(match[1]))
+    if re.fullmatch(_NUMBER, text):
+        if float(text) > MAX_FBAR:
+            raise InputError(
+                f"Fbar option '{label}' is over the limit of {MAX_FBAR:g}. "
+                f"If it is a catch, write catch={label}."
+            )
+        return Option(label, "fbar", float(text))
+    raise InputError(f"Fbar option '{label}' is not understood. Give {FORMS}.")
+
+
+def check_options(
+    options: Sequence[str | float], stock: Stock, absolute: bool, years: int
+) -> list[Option]:
+    """The distinct options, checked as far as they can be before the stock is fitted."""
+    if not 1 <= years <= MAX_YEARS:
+        raise InputError(f"Project for 1 to {MAX_YEARS} years, not {years}.")
+    if not 1 <= len(options) <= MAX_OPTIONS:
+        raise InputError(f"Give 1 to {MAX_OPTIONS} Fbar options, each {FORMS}.")
+    parsed = list(dict.fromkeys(parse_option(option) for option in options))
+    for option in parsed:
+        if option.kind == "years":
+            option.mean_over_years(np.zeros(len(stock.years)), stock.years)
+        if option.kind == "catch" and not absolute:
+            raise InputError(
+                f"Fbar option '{option.label}': a survey-only fit has no absolute scale, so it "
+                "cannot tell what F a catch needs. Give a multiple of recent F such as 0.5x, or "
+                "use a model that is fitted to catches."
+            )
+    return parsed
+
+
+def catch_of(level: str | float, starting_catch: float) -> float:
+    """A CatchLevel as a weight."""
+    return parse_option(level).value * starting_catch if isinstance(level, str) else level
+
+
+def _fbar_level(value: Any) -> str | float:
+    option = parse_option(value)
+    if option.kind == "catch":
+        raise ValueError("this is an Fbar. For a catch, use the rule constant-catch.")
+    return option.value if option.kind == "fbar" else option.label
+
+
+def _catch_level(value: Any) -> str | float:
+    if type(value) in (int, float) and 0 <= value < np.inf:
+        return float(value)
+    if isinstance(value, str) and re.fullmatch(f"recent|{_NUMBER}x", value):
+        return parse_option(value).label
+    raise ValueError(
+        f'give a weight, "recent", or a multiple of recent catch such as "1.5x", not {value!r:.60}.'
+    )
+
+
+# Settings that take a number or a word.
+FbarLevel = Annotated[str | float, PlainValidator(_fbar_level)]
+CatchLevel = Annotated[str | float, PlainValidator(_catch_level)]

@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from management_builders import MATURITY, SELECTIVITY, WEIGHT, fit_of, steady_fit
+
+from gadus.errors import InputError
+from gadus.management.options import parse_option
+from gadus.management.outlook import Outlook, Target, projected_risk
+from gadus.management.projection import project
+from gadus.population.cohorts import State
+from gadus.randomness import keyed
+from gadus.stocks.stock import Blim
+
+
+def estimates(projection, option, quantity):
+    rows = projection.table.query("option == @option and quantity == @quantity")
+    return rows["estimate"].to_numpy()
+
+
+@pytest.mark.parametrize("first_age", [0, 1, 3])
+def test_a_stock_at_equilibrium_stays_there_however_its_f_is_named(first_age):
+    fit = steady_fit(first_age)
+    z = 0.3 * SELECTIVITY + 0.2
+    catch = fit.state.numbers[0] * 0.3 * SELECTIVITY / z * (1 - np.exp(-z)) @ (1.2 * WEIGHT)
+    options = ["recent", "1x", "0.3", "2002-2004", f"catch={catch}"]
+    projection = project(fit, options, years=6, draws=3)
+    for option in options:
+        ssb = estimates(projection, option, "ssb")
+        np.testing.assert_allclose(ssb, fit.series["ssb"].estimate[0], rtol=1e-6)
+        np.testing.assert_allclose(estimates(projection, option, "yield"), catch, rtol=1e-6)
+        np.testing.assert_allclose(estimates(projection, option, "fbar"), 0.3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("first_age", [0, 1, 3])
+def test_recruits_follow_the_ssb_of_their_birth_year(first_age):
+    fit = steady_fit(first_age)
+    projection, before = project(fit, ["0"], years=6, draws=1), fit.series["ssb"].estimate[0]
+    ssb = np.concatenate([np.full(first_age, before), estimates(projection, "0", "ssb")])
+    assert ssb[-1] > 1.5 * before
+    np.testing.assert_allclose(estimates(projection, "0", "recruitment"), 1000 * ssb[:6] / before)
+
+
+def test_weights_are_drawn_from_the_last_three_years():
+    fit = steady_fit(stock_weight=np.arange(1, 11)[:, None] * WEIGHT)
+    outlook = Outlook.of(fit.draw(600, keyed(0)), fit.stock, True, keyed(1))
+    ssb = outlook.run(Target("fbar", 0.3), 1).ssb / fit.series["ssb"].estimate[0]
+    values, counts = np.unique(ssb.round(6), return_counts=True)
+    assert list(values) == [8, 9, 10]
+    assert counts.min() > 160
+
+
+def test_a_relative_blim_moves_with_each_draw_and_a_fixed_one_does_not():
+    relative = steady_fit(scale_sd=1.0)
+    fixed = steady_fit(scale_sd=1.0, blim=Blim(value=relative.series["ssb"].estimate[0]))
+    assert estimates(project(relative, ["recent"]), "recent", "p_below_blim").max() == 0
+    risk = estimates(project(fixed, ["recent"]), "recent", "p_below_blim")
+    np.testing.assert_allclose(risk, 0.5, atol=0.03)
+    state, target = fixed.draw(4000, keyed(0, "state")), Target("multiple", 1.0)
+    cheap = projected_risk(state, fixed.stock, fixed.blim, True, target, 3, keyed(0, "future"))
+    assert list(cheap) == list(risk)
+
+
+def test_other_options_change_nothing():
+    fit = steady_fit(scale_sd=0.3, maturity=np.linspace(0.5, 1, 10)[:, None] * MATURITY)
+    alone, among = (project(fit, o, draws=50) for o in (["f0.1"], ["2x", "f0.1"]))
+    assert list(estimates(alone, "f0.1", "ssb")) == list(estimates(among, "f0.1", "ssb"))
+
+
+def test_a_last_year_without_catch_data_is_fished_at_recent_f():
+    fit = steady_fit(catch_total=np.append(np.ones(9), np.nan))
+    f = fit.state.f.copy()
+    f[-1] = 2.0
+    stock = replace(fit.stock, f_before_spawning=np.zeros((10, 5)))
+    guessed = fit_of(stock, replace(fit.state, f=f), True)
+    projection = project(guessed, ["recent"], draws=1)
+    ssb = guessed.series["ssb"].estimate[0]
+    np.testing.assert_allclose(estimates(projection, "recent", "ssb"), ssb)
+    assert any("no catch data for 2010" in note for note in projection.assumptions)
+
+
+@pytest.mark.parametrize("excess", [0.0, 1e-9, 0.01])
+def test_z_barely_over_m_gives_a_sensible_selectivity(excess):
+    fit = steady_fit(absolute=False)
+    z = fit.state.z.copy()
+    z[-3:] = [0.22, 0.2, 0.2 + excess, 0.15, 0.15]
+    state = State.from_total_mortality(fit.state.numbers, z, fit.state.m)
+    outlook = Outlook.of(fit_of(fit.stock, state, False).draw(1, keyed(0)), fit.stock, False)
+    assert outlook.selectivity[0] @ fit.stock.mean_mortality_weights == pytest.approx(1)
+    assert outlook.selectivity.max() < 2
+    np.testing.assert_allclose(outlook.recent_f + outlook.m, z[-1:])
+
+
+def test_a_survey_only_fit_says_that_it_has_no_absolute_yield():
+    fit = steady_fit(absolute=False, blim=Blim(value=100.0))
+    projection = project(fit, ["0.5x"], draws=1)
+    assert any("no absolute scale" in note for note in projection.assumptions)
+    assert "p_below_blim" not in set(projection.table["quantity"])
+    with pytest.raises(InputError, match="no absolute scale"):
+        project(fit, ["catch=10"])
+
+
+def test_a_catch_that_is_not_there_is_reported():
+    projection = project(steady_fit(), ["catch=1e9"], draws=2)
+    assert any("cannot be taken" in note for note in projection.assumptions)
+
+
+def test_a_reference_point_that_does_not_exist_is_not_invented():
+    fit = steady_fit(catch_weight=np.ones((10, 5)))
+    points = project(fit, ["f0.1"], draws=2).reference_points.set_index("quantity")
+    assert np.isnan(points.loc["fmax", "estimate"])
+    assert points.loc["fmax", "exists"] == 0
+    with pytest.raises(InputError, match="fmax does not exist in 100"):
+        project(fit, ["fmax"], draws=2)
+
+
+@pytest.mark.parametrize("option", ["-0.1", "nan", "inf", "f0.2", "", "5000.5", "f100%", "1e9x"])
+def test_a_bad_option_is_refused(option):
+    with pytest.raises(InputError, match="Fbar option"):
+        parse_option(option)
+
+
+def test_years_outside_the_assessment_are_refused():
+    with pytest.raises(InputError, match="covers 2001-2010"):
+        project(steady_fit(), ["1995-2003"])
