@@ -1,0 +1,101 @@
+"""From an assessment to a catch: the forecast over the lag, and the limits on advice."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gadus.management.options import CatchLevel, catch_of, parse_option
+from gadus.management.outlook import Outlook, Target
+from gadus.management.rules import NoAdvice, Status
+from gadus.population.fishing import MAX_FBAR
+from gadus.population.recruitment import StockRecruit
+from gadus.settings import Settings
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Assessment:
+    """What an assessor believes about the stock at the start of `year`, as one draw.
+
+    blim: on the outlook's scale; NaN if the assessor has none.
+    curve: gives the stock-recruit curve behind Fmsy, if there is one.
+    catch_scale: the real catch that one unit of the outlook's catch stands for.
+    """
+
+    year: int
+    outlook: Outlook
+    blim: float
+    curve: Callable[[], StockRecruit | None]
+    catch_scale: float = 1.0
+
+    def forecast(self, year: int, quotas: Mapping[int, float]) -> "Assessment":
+        """At the start of a later year, if quotas are taken, and F is recent where none is set."""
+        outlook = self.outlook
+        for between in range(self.year, year):
+            target = Target("multiple", 1.0)
+            if between in quotas:
+                target = Target("catch", quotas[between] / self.catch_scale)
+            outlook, _ = outlook.after(target)
+        return replace(self, year=year, outlook=outlook)
+
+    def ssb_over_blim(self) -> float:
+        """In `year`, with recent F up to spawning time."""
+        return float(self.outlook.fished(Target("multiple", 1.0))[0].ssb[0] / self.blim)
+
+    def catch_at(self, fbar: float) -> float:
+        """The catch in `year` at this Fbar."""
+        return float(self.outlook.fished(Target("fbar", fbar))[0].catch[0] * self.catch_scale)
+
+    def fbar_of(self, level: str) -> float:
+        """The Fbar that an option such as "f0.1" stands for in this assessment."""
+        option, outlook, stock = parse_option(level), self.outlook, self.outlook.stock
+        if option.kind == "fbar":
+            return option.value
+        if option.kind == "multiple":
+            recent = outlook.recent_f[0] @ stock.mean_mortality_weights
+            return min(float(option.value * recent), MAX_FBAR)
+        if option.kind == "years":
+            return float(option.mean_over_years(outlook.fbar[0], stock.years))
+        curve = self.curve() if option.kind == "fmsy" else None
+        value = float(option.reference_point(outlook.per_recruit, curve)[0])
+        if np.isnan(value):
+            raise NoAdvice(f"{level} does not exist: {option.why_absent()}")
+        return value
+
+
+class Limits(Settings):
+    """Bounds on the advised catch.
+
+    max_increase, max_decrease: shares of the previous advice. Reopening is not an increase.
+    lapse_below: `max_decrease` and `floor` lapse when perceived SSB / Blim is under this.
+    """
+
+    max_increase: float | None = Field(default=None, ge=0)
+    max_decrease: float | None = Field(default=None, ge=0, le=1)
+    floor: CatchLevel | None = None
+    cap: CatchLevel | None = None
+    lapse_below: float = Field(default=1.0, ge=0)
+
+    @model_validator(mode="after")
+    def _floor_under_cap(self) -> Self:
+        floor, cap = self.floor, self.cap
+        alike = floor is not None and cap is not None and type(floor) is type(cap)
+        if alike and catch_of(floor, 1.0) > catch_of(cap, 1.0):  # type: ignore[arg-type]
+            raise ValueError("the floor is over the cap. Swap them.")
+        return self
+
+    def apply(self, catch: float, status: Status) -> float:
+        """The advice: limits on change first, then the floor, then the cap."""
+        previous = status.previous_advice
+        if self.max_increase is not None and previous > 0:
+            catch = min(catch, previous * (1 + self.max_increase))
+        if not status.ssb_over_blim < self.lapse_below:
+            if self.max_decrease is not None:
+                catch = max(catch, previous * (1 - self.max_decrease))
+            if self.floor is not None:
+                catch = max(catch, catch_of(self.floor, status.starting_catch))
+        if self.cap is not None:
+            catch = min(catch, catch_of(self.cap, status.starting_catch))
+        return catch

@@ -1,0 +1,199 @@
+"""Who tells managers how the stock is: a refitted estimator, a shortcut, or the truth itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from gadus.arrays import Array
+from gadus.errors import InputError, suggestion
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.fit import Fit
+from gadus.estimators.registry import BUILT_IN, find_estimator
+from gadus.management.advice import Assessment
+from gadus.management.outlook import RECENT_YEARS, Outlook, biology_of
+from gadus.management.rules import NoAdvice
+from gadus.operating_models.noise import autocorrelate
+from gadus.operating_models.population import Population
+from gadus.population.cohorts import State, baranov_catch
+from gadus.population.recruitment import StockRecruit, fit_recruitment
+from gadus.settings import Settings, validate
+from gadus.stocks.stock import Stock
+
+# The Fbar, summed over years, that Z - M must show before catches can be set against it.
+ENOUGH_FISHING = 0.5
+MAX_LAG = 5
+
+
+class Assessor(Protocol):
+    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+        """For one replicate, a function from the last year of data, at most `horizon`."""
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A real estimator, which sees the observations and nothing else."""
+
+    estimator: Estimator
+    settings: Settings
+
+    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+        previous: Fit | None = None
+
+        def assess(last_year: int) -> Assessment:
+            nonlocal previous
+            data = population.observe(last_year)
+            seed = int(population.world.noise.generator("fit", last_year).integers(2**31))
+            context = FitContext(horizon=horizon, previous=previous, seed=seed)
+            fit = self.estimator.fit(data, self.settings, context)
+            if not fit.converged:
+                raise NoAdvice(fit.message or "the fit did not converge")
+            previous = fit
+            return assessment_of(fit, data)
+
+        return assess
+
+
+class Shortcut(Settings):
+    """The truth up to the last year of data, with AR(1) lognormal error in its numbers."""
+
+    sd: float = Field(default=0.2, ge=0, le=3)
+    autocorrelation: float = Field(default=0.5, gt=-1, lt=1)
+    bias: float = Field(default=0.0, gt=-1, le=10)
+
+    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+        world = population.world
+        first = world.model.last_past_year - MAX_LAG
+        shocks = world.noise.normal("assessment", np.arange(first, horizon + 1))[:, 0]
+        errors = (1 + self.bias) * np.exp(self.sd * autocorrelate(shocks, self.autocorrelation))
+
+        def assess(last_year: int) -> Assessment:
+            truth, error = _truth(population, last_year), errors[last_year - first]
+            outlook = replace(
+                truth.outlook,
+                numbers=truth.outlook.numbers * error,
+                recruitment=truth.outlook.recruitment * error,
+            )
+            return replace(truth, outlook=outlook)
+
+        return assess
+
+
+class Perfect(Settings):
+    """Knows the advice year itself: numbers, recruits, selectivity, M and weights. No lag."""
+
+    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+        def assess(last_year: int) -> Assessment:
+            truth, stock = _truth(population, population.year - 1), population.world.stock
+            row = population.year - stock.years[0]
+            outlook = replace(
+                truth.outlook,
+                numbers=population.numbers[None],
+                recruitment=population.numbers[None, :1],
+                selectivity=population.selectivity[None],
+                m=population.m[None],
+                biology=biology_of(stock, slice(row, row + 1)),
+            )
+            return replace(truth, outlook=outlook)
+
+        return assess
+
+
+STAND_INS: dict[str, type[Perfect] | type[Shortcut]] = {"perfect": Perfect, "shortcut": Shortcut}
+
+
+def find_assessor(
+    name: Any,
+    preset: str | None,
+    settings: Mapping[str, Any],
+    stock: Stock | None,
+    where: str,
+    folder: Path | None,
+) -> Assessor:
+    """`perfect`, `shortcut`, or any stock estimator. Presets are those of `stock`."""
+    if preset is not None and (stock is None or name in tuple(STAND_INS)):
+        raise InputError(f"{where}: a preset needs an estimator and a real stock. Remove it.")
+    if name in tuple(STAND_INS):
+        return validate(STAND_INS[name], settings, f"{where}, settings")  # type: ignore[return-value]
+    if isinstance(name, str) and ":" not in name and name not in BUILT_IN:
+        choices = [*(model for model in BUILT_IN if not model.startswith("vonb")), *STAND_INS]
+        raise InputError(
+            f"{where}: unknown assessor '{name}'. {suggestion(name, choices)} "
+            "Name your own as module:name."
+        )
+    try:
+        estimator = find_estimator(name, folder)
+        if estimator.kind != "stock":
+            raise InputError(f"'{estimator.name}' models growth, not a stock. Choose another.")
+        if stock is None:
+            return Refit(estimator, validate(estimator.settings, settings, "settings"))
+        return Refit(estimator, estimator.configure(stock, preset, settings))
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def assessment_of(fit: Fit, data: Stock) -> Assessment:
+    """What a fit of `data` tells managers."""
+    if fit.state is None:
+        raise NoAdvice("the fit has no `state` (numbers and mortality at age) to forecast from")
+    stock, state = fit.stock, _one_draw(fit.state, len(fit.stock.years))
+    outlook, scale = Outlook.of(state, stock, fit.absolute), 1.0
+    if not fit.absolute:
+        outlook, scale = _tied_to_catches(fit.state, outlook, data)
+    return Assessment(
+        year=int(stock.years[-1]) + 1,
+        outlook=outlook,
+        blim=np.nan if fit.blim is None else float(fit.blim.of(outlook.ssb[0], stock.years)),
+        curve=partial(_fitted_curve, state, outlook),
+        catch_scale=scale,
+    )
+
+
+def _tied_to_catches(state: State, outlook: Outlook, data: Stock) -> tuple[Outlook, float]:
+    """Selectivity, and reported catch over the catch that a survey-only fit implies, of late.
+
+    Dividing by an estimated F near 0 would give any advice at all. So the recent years pass over
+    closures and reach back until they hold enough fishing; if they never do, the rest is assumed,
+    which errs towards a small catch. The last year is left out, as its Z is mostly a guess.
+    """
+    stock = outlook.stock
+    assert data.catch_total is not None
+    reported = data.catch_total[stock.years - data.years[0]]
+    fished = np.flatnonzero(reported[:-1] > 0)[::-1]
+    if not fished.size:
+        raise NoAdvice("there is no reported catch to advise relative to")
+    fbar = state.f @ stock.mean_mortality_weights
+    needed = np.searchsorted(np.cumsum(fbar[fished]), ENOUGH_FISHING) + 1
+    rows = fished[: max(int(needed), RECENT_YEARS)]
+    lacking = max(ENOUGH_FISHING - fbar[rows].sum(), 0.0) / len(rows)
+    f = state.f[rows] + lacking * outlook.selectivity[0]
+    caught = baranov_catch(state.numbers[rows], f, state.m[rows])
+    implied = (caught * biology_of(stock, rows)[1]).sum()
+    selectivity: Array = f.sum(axis=0) / (f @ stock.mean_mortality_weights).sum()
+    return replace(outlook, selectivity=selectivity[None]), float(reported[rows].sum() / implied)
+
+
+def _truth(population: Population, last_year: int) -> Assessment:
+    world = population.world
+    stock = world.stock.between(world.years[0], last_year)
+    state = _one_draw(population.state, len(stock.years))
+    outlook = Outlook.of(state, stock, absolute=True)
+    return Assessment(
+        year=last_year + 1,
+        outlook=outlook,
+        blim=population.blim,
+        curve=lambda: world.model.recruitment.curve_of(world.draw) or _fitted_curve(state, outlook),
+    )
+
+
+def _one_draw(state: State, years: int) -> State:
+    return State(state.numbers[None, :years], state.f[None, :years], state.m[None, :years])
+
+
+def _fitted_curve(state: State, outlook: Outlook) -> StockRecruit | None:
+    first_age = int(outlook.stock.ages[0])
+    return fit_recruitment("beverton-holt", outlook.ssb, state.numbers[..., 0], first_age)

@@ -1,0 +1,194 @@
+"""Harvest rules: from what managers believe to the Fbar or the catch that they aim at."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gadus.errors import InputError, suggestion
+from gadus.management.options import CatchLevel, FbarLevel, catch_of
+from gadus.management.outlook import Target
+from gadus.plugins import load_plugin
+from gadus.settings import Settings, validate
+from gadus.stocks.stock import Stock
+
+
+class NoAdvice(Exception):
+    """This year's data or fit give no basis for advice, so the fallback applies."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """All that a rule may know when it advises for `year`.
+
+    ssb_over_blim: the assessor's forecast for that year; NaN without an assessor.
+    previous_advice: the catch last advised, or `starting_catch` before any has been.
+    last_open_advice: the same, passing over closures.
+    starting_catch: the mean reported catch of the last three fished years before management.
+    data: gives the observations that are in hand.
+    fbar: turns a number, or an option such as "f0.1", into an Fbar. An option keeps the value
+        that it had in the assessment where it was first asked for.
+    """
+
+    year: int
+    ssb_over_blim: float
+    previous_advice: float
+    last_open_advice: float
+    starting_catch: float
+    data: Callable[[], Stock]
+    fbar: Callable[[str | float], float]
+
+
+class Rule(Settings):
+    """A built-in rule; its fields are its parameters."""
+
+    needs_assessor: ClassVar[bool] = True
+
+    def __call__(self, status: Status) -> Target:
+        raise NotImplementedError
+
+
+class NoFishing(Rule):
+    """The fishery is closed"""
+
+    needs_assessor: ClassVar[bool] = False
+
+    def __call__(self, status: Status) -> Target:
+        return Target("catch", 0.0)
+
+
+class ConstantCatch(Rule):
+    """The same catch every year"""
+
+    needs_assessor: ClassVar[bool] = False
+    catch: CatchLevel
+
+    def __call__(self, status: Status) -> Target:
+        return Target("catch", catch_of(self.catch, status.starting_catch))
+
+
+class ConstantFbar(Rule):
+    """The same Fbar every year"""
+
+    fbar: FbarLevel
+
+    def __call__(self, status: Status) -> Target:
+        return Target("fbar", status.fbar(self.fbar))
+
+
+class HockeyStick(Rule):
+    """ICES: Fbar falls in proportion to SSB under a trigger"""
+
+    fbar: FbarLevel
+    trigger: float = Field(default=1.4, gt=0)
+    close_below: float = Field(default=0.0, ge=0)
+
+    def __call__(self, status: Status) -> Target:
+        level = status.ssb_over_blim
+        share = 0.0 if level < self.close_below else min(level / self.trigger, 1.0)
+        return Target("fbar", share * status.fbar(self.fbar))
+
+
+class ThreeZone(Rule):
+    """DFO: critical under Blim, cautious up to a trigger, healthy above it"""
+
+    fbar: FbarLevel
+    trigger: float = Field(default=2.0, gt=1)
+    critical_fbar: float = Field(default=0.0, ge=0)
+
+    @model_validator(mode="after")
+    def _rises_with_ssb(self) -> Self:
+        if isinstance(self.fbar, float) and self.critical_fbar > self.fbar:
+            raise ValueError("critical_fbar is over fbar. Lower it.")
+        return self
+
+    def __call__(self, status: Status) -> Target:
+        healthy = status.fbar(self.fbar)
+        levels = [min(self.critical_fbar, healthy), healthy]
+        return Target("fbar", float(np.interp(status.ssb_over_blim, [1, self.trigger], levels)))
+
+
+class IndexTrend(Rule):
+    """No model: advice follows the recent trend in survey biomass"""
+
+    needs_assessor: ClassVar[bool] = False
+    recent_years: int = Field(default=2, ge=1)
+    earlier_years: int = Field(default=3, ge=1)
+    gain: float = Field(default=1.0, ge=0, le=10)
+
+    def __call__(self, status: Status) -> Target:
+        stock, span = status.data(), self.recent_years + self.earlier_years
+        ratios = []
+        for survey in stock.surveys:
+            biomass = survey.adjusted_index * stock.stock_weight
+            surveyed = np.flatnonzero(np.isfinite(biomass).any(axis=1))[-span:]
+            # A survey that has stopped would repeat its last trend for ever.
+            if len(surveyed) < span or surveyed[-1] < len(stock.years) - self.recent_years - 1:
+                continue
+            window = biomass[surveyed]
+            totals = window[:, np.isfinite(window).all(axis=0)].sum(axis=1)
+            if earlier := totals[: self.earlier_years].mean():
+                ratios.append(totals[self.earlier_years :].mean() / earlier)
+        if not ratios:
+            raise NoAdvice(f"no survey has {span} recent years with fish in them")
+        trend = math.prod(ratios) ** (1 / len(ratios))
+        return Target("catch", status.last_open_advice * trend**self.gain)
+
+
+@dataclass(frozen=True)
+class OwnRule:
+    """A user's `function(status, **parameters)`, which returns an Fbar or {"catch": weight}."""
+
+    function: Callable[..., Any]
+    parameters: Mapping[str, Any]
+    needs_assessor: ClassVar[bool] = False
+
+    def __call__(self, status: Status) -> Target:
+        answer = self.function(status, **self.parameters)
+        named = dict(answer) if isinstance(answer, Mapping) else {"fbar": answer}
+        kind, value = named.popitem() if len(named) == 1 else ("", None)
+        amount = float(value) if isinstance(value, Real) else math.nan
+        if kind not in ("fbar", "catch") or not 0 <= amount < math.inf:
+            raise NoAdvice(
+                f"the rule returned {answer!r:.60}. It must return an Fbar or "
+                '{"catch": weight}, finite and not negative'
+            )
+        return Target("fbar" if kind == "fbar" else "catch", amount)
+
+
+_BUILT_IN: dict[str, type[Rule]] = {
+    "no-fishing": NoFishing,
+    "constant-fbar": ConstantFbar,
+    "constant-catch": ConstantCatch,
+    "hockey-stick": HockeyStick,
+    "three-zone": ThreeZone,
+    "index-trend": IndexTrend,
+}
+RULES = {name: rule.__doc__ or "" for name, rule in _BUILT_IN.items()}
+
+
+def find_rule(
+    rule: str | Callable[..., Any], parameters: Mapping[str, Any], where: str, folder: Path | None
+) -> Rule | OwnRule:
+    """A built-in name, `module:name` or a function, with its parameters checked."""
+    if isinstance(rule, str) and rule in _BUILT_IN:
+        return validate(_BUILT_IN[rule], parameters, f"{where}, parameters")
+    if isinstance(rule, str) and ":" not in rule:
+        raise InputError(
+            f"{where}: unknown rule '{rule}'. {suggestion(rule, RULES)} "
+            "Name your own as module:name."
+        )
+    function = load_plugin(rule, folder) if isinstance(rule, str) else rule
+    try:
+        inspect.signature(function).bind(None, **parameters)
+    except TypeError as error:
+        raise InputError(
+            f"{where}: the rule cannot be called as function(status, **parameters): {error}."
+        ) from None
+    return OwnRule(function, parameters)

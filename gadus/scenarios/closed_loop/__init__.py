@@ -1,0 +1,1 @@
+"""Management strategy evaluation: procedures run inside the simulation, and their scores."""

@@ -1,0 +1,99 @@
+"""One replicate of a closed loop: every procedure under every operating model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gadus.arrays import Array
+from gadus.management.implementation import Implementation
+from gadus.management.outlook import RECENT_YEARS
+from gadus.management.procedure import Decision, Manager, Procedure
+from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.noise import Noise
+from gadus.operating_models.population import Population
+from gadus.operating_models.world import World
+from gadus.population.fishing import fbar_for_catch
+from gadus.scenarios.closed_loop.settings import Loop
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trial:
+    """One operating model, and the procedures that are tried on it."""
+
+    scenario: str
+    model: OperatingModel
+    procedures: tuple[Procedure, ...]
+    loop: Loop
+    implementation: Implementation
+
+    @property
+    def years(self) -> Array:
+        """The years that get advice."""
+        return self.model.last_past_year + 1 + self.loop.management_lag + np.arange(self.loop.years)
+
+    def run(self, noise: Noise) -> Iterator[dict[str, Any]]:
+        """Columns over `years` for each procedure. They share the noise and nothing else."""
+        world = World(self.model, noise)
+        starting_catch = self._starting_catch(world)
+        for procedure in self.procedures:
+            columns = self._manage(procedure, world, starting_catch)
+            yield {"scenario": self.scenario, "procedure": procedure.name, **columns}
+
+    def _manage(self, procedure: Procedure, world: World, starting_catch: float) -> dict[str, Any]:
+        population, years = Population(world), self.years
+        # Until the first advice applies, the fishery goes on as it has of late.
+        recent_fbar = world.past.f[-RECENT_YEARS:].mean(axis=0) @ world.stock.mean_mortality_weights
+        for _ in range(self.loop.management_lag):
+            population.advance(recent_fbar)
+
+        lag, ceiling = self.loop.data_lag + self.loop.management_lag, self.implementation.max_fbar
+        manager = Manager(procedure, population, starting_catch, lag, int(years[-1]))
+        decisions, outcomes = [], []
+        for year in years.tolist():
+            decision = manager.advise(year)
+            sought = self.implementation.catch_sought(decision.advice, world.noise, year)
+            fishery = population.numbers, population.selectivity, population.m
+            fbar = float(fbar_for_catch(sought, *fishery, population.catch_weight, ceiling))
+            decisions.append(decision)
+            outcomes.append((sought, fbar, population.advance(fbar)))
+
+        catch_sought, realised_fbar, catch = np.transpose(outcomes)
+        steps = dict(
+            zip(Decision._fields, map(np.array, zip(*decisions, strict=True)), strict=True)
+        )
+        ssb = population.ssb[-len(years) :]
+        return {
+            "year": years,
+            **steps,
+            "failed": steps["failure"] != "",
+            "catch_sought": catch_sought,
+            "at_ceiling": realised_fbar >= ceiling,
+            "fbar": realised_fbar,
+            "catch": catch,
+            "ssb": ssb,
+            "ssb_over_blim": ssb / population.blim,
+            "recruitment": population.state.numbers[-len(years) :, 0],
+        }
+
+    def _starting_catch(self, world: World) -> float:
+        """Recent catch, as reported by the time of the first assessment."""
+        last_year = self.model.last_past_year + 1 - max(self.loop.data_lag, 1)
+        reported = Population(world).observe(last_year).catch_total
+        assert reported is not None
+        fished = reported[reported > 0][-RECENT_YEARS:]
+        return float(fished.mean()) if fished.size else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Replicates:
+    """What workers call. `first` moves a stage on to random numbers that no other has used."""
+
+    trials: tuple[Trial, ...]
+    seed: int
+    first: int = 0
+
+    def __call__(self, index: int) -> dict[str, Any]:
+        noise = Noise(self.seed, self.first + index)
+        return {"replicates": [columns for trial in self.trials for columns in trial.run(noise)]}
