@@ -74,6 +74,7 @@ class Outlook:
             selectivity = _steadied_pattern(recent_f, state.f, stock)
         last_f = state.f[:, -1] if known == len(stock.years) else recent_f
         ssb, biology = spawning_biomass(state, stock), biology_of(stock, slice(-RECENT_YEARS, None))
+        biology[2] = stock.maturity[maturity_rows(stock)]
         return cls(
             stock=stock,
             numbers=survivors(state.numbers[:, -1], last_f + state.m[:, -1], stock.plus_group),
@@ -103,7 +104,9 @@ class Outlook:
         if self.rng is None:
             biology, recruitment = self.biology[:, 0], self.recruitment[:, 0]
         else:
-            biology = self.biology[:, self.rng.integers(self.biology.shape[1], size=draws)]
+            weighed, staged = self.rng.integers(self.biology.shape[1], size=(2, draws))
+            biology = self.biology[:, weighed]
+            biology[2] = self.biology[2, staged]
             picks = self.rng.integers(self.recruitment.shape[1], size=draws)
             recruitment = self.recruitment[np.arange(draws), picks]
         weight, catch_weight, maturity, f_before, m_before = biology
@@ -175,6 +178,16 @@ def last_f_unknown(stock: Stock, absolute: bool) -> bool:
     tables = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
     seen = any(np.isfinite(table[-1]).any() for table in tables)
     return absolute and bool(tables) and not seen
+
+
+def maturity_rows(stock: Stock) -> slice:
+    """The recent years, passing over a last ogive that only repeats the newest one measured."""
+    ogives = stock.maturity[-RECENT_YEARS - 1 :]
+    if len(ogives) > RECENT_YEARS:
+        changed = (ogives[1:] != ogives[:-1]).any(axis=1)
+        if changed[:-1].all() and not changed[-1]:
+            return slice(-RECENT_YEARS - 1, -1)
+    return slice(-RECENT_YEARS, None)
 
 
 def _mean_pattern(f: Array, fbar: Array) -> Array:

@@ -14,7 +14,14 @@ from gadus.estimators.fit import Fit, interval_columns
 from gadus.estimators.series import Series
 from gadus.files import write_csv, write_json
 from gadus.management.options import Option, check_options, parse_option
-from gadus.management.outlook import FAINT_FBAR, RECENT_YEARS, Outlook, Target, last_f_unknown
+from gadus.management.outlook import (
+    FAINT_FBAR,
+    RECENT_YEARS,
+    Outlook,
+    Target,
+    last_f_unknown,
+    maturity_rows,
+)
 from gadus.management.risk import wilson_interval
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.per_recruit import PerRecruit
@@ -177,11 +184,14 @@ def _assumptions(fit: Fit, outlook: Outlook, curve: str, years: int) -> list[str
     stock = fit.stock
     first, last, lag = stock.years[0], stock.years[-1], stock.ages[0]
     recent = f"{max(first, last - RECENT_YEARS + 1)}-{last}"
+    staged = stock.years[maturity_rows(stock)]
+    skipped = f" ({last} repeats {last - 1})" * bool(staged[-1] < last)
     notes = [
-        f"Weights and maturity are drawn from {recent}, and M is its mean over those years. "
+        f"Weights are drawn from {recent}, and maturity from {staged[0]}-{staged[-1]}{skipped}. "
+        f"M is the mean of {recent}. "
         f"Selectivity and recent F are means over the last {RECENT_YEARS} years with an estimate.",
         f"Recruits per spawner are drawn from the year classes of {first}-{last - lag}.",
-        f"Fmsy assumes a {curve} curve fitted to each draw's SSB and recruits.",
+        f"Fmsy assumes a {curve.title()} curve fitted to each draw's SSB and recruits.",
     ]
     if years > lag + 5:
         notes.append(

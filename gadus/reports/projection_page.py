@@ -168,6 +168,7 @@ def _fans(
             plots.blim_line(ax, details["blim"])
         plots.year_axis(ax)
     axes[0].set_ylim(bottom=0)
+    plots.legend(figure)
     return figure
 
 

@@ -123,3 +123,13 @@ def test_a_bad_option_is_refused(option):
 def test_years_outside_the_assessment_are_refused():
     with pytest.raises(InputError, match="covers 2001-2010"):
         project(steady_fit(), ["1995-2003"])
+
+
+@pytest.mark.parametrize(
+    ("levels", "drawn"),
+    [([1, 2, 3, 4], [2, 3, 4]), ([1, 2, 3, 3], [1, 2, 3]), ([1, 4, 4, 4], [4, 4, 4])],
+)
+def test_an_ogive_carried_into_the_last_year_is_not_drawn_twice(levels, drawn):
+    fit = steady_fit(maturity=np.array([1] * 6 + levels)[:, None] * np.full(5, 0.25))
+    outlook = Outlook.of(fit.draw(1, keyed(0)), fit.stock, True, keyed(1))
+    assert list(4 * outlook.biology[2, :, 0]) == drawn
