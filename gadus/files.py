@@ -116,7 +116,6 @@ def read_csv(path: Path) -> pd.DataFrame:
             keep_default_na=False,
             na_values=[""],
             dtype=dict.fromkeys(_NAME_COLUMNS, str),
-            float_precision="round_trip",
             low_memory=False,
         )
     except (OSError, ValueError) as error:

@@ -1,14 +1,15 @@
 """A stock as it was read: its report, and editable files."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from gadus.api.stored import StoredResult
-from gadus.dask_jobs.output_folder import Destination
-from gadus.files import write_bytes
-from gadus.reports.data_page import page
-from gadus.reports.html import write_report
+from gadus.dask_jobs.output_folder import MANIFEST, Destination, update_manifest
+from gadus.files import read_json, write_bytes
+from gadus.reports import data_page
+from gadus.reports.page import Page
 from gadus.stocks.loading import load_stock
 from gadus.stocks.lowestoft_writing import write_lowestoft
 from gadus.stocks.writing import write_stock
@@ -25,8 +26,14 @@ def describe(source: Any, out: Path | None, overwrite: bool, lowestoft: bool) ->
     with Destination("data", name, {}, out, overwrite, editable=files).claim() as folder:
         for relative, content in files.items():
             write_bytes(folder / relative, content)
-        shown = page(folder, assumptions=(*stock.assumptions, *notes))
-        write_report(shown, folder)
+        update_manifest(folder, assumptions=[*stock.assumptions, *notes])
     result = StoredResult(folder)
-    result._page = shown
+    result.write_report()
     return result
+
+
+def page(folder: Path) -> Page:
+    """The written stock.toml states every default, so what was assumed comes from the manifest."""
+    stock = load_stock(folder / "stock.toml")
+    assumptions = read_json(folder / MANIFEST).get("assumptions", stock.assumptions)
+    return data_page.page(replace(stock, assumptions=tuple(assumptions)))

@@ -18,15 +18,15 @@ from gadus.reports.page import Page
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# kind: (the module in gadus.reports that makes its page, its main table)
+# kind: (the module whose `page` reads the folder, the main table)
 KINDS = {
-    "fit": ("fit_page", "summary"),
-    "growth": ("growth_page", "weights"),
-    "comparison": ("comparison_page", "comparison"),
-    "projection": ("projection_page", "projection"),
-    "study": ("study_page", "scores"),
-    "mse": ("mse_page", "performance"),
-    "data": ("data_page", "stock_weight"),
+    "fit": ("reports.fit_page", "summary"),
+    "growth": ("reports.growth_page", "weights"),
+    "comparison": ("reports.comparison_page", "comparison"),
+    "projection": ("reports.projection_page", "projection"),
+    "study": ("reports.study_page", "scores"),
+    "mse": ("reports.mse_page", "performance"),
+    "data": ("api.describing", "stock_weight"),
 }
 
 
@@ -115,4 +115,4 @@ class UnsavedResult(Result):
 
 
 def read_page(kind: str, folder: Path) -> Page:
-    return import_module(f"gadus.reports.{KINDS[kind][0]}").page(folder)
+    return import_module(f"gadus.{KINDS[kind][0]}").page(folder)

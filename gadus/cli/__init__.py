@@ -1,6 +1,7 @@
 """The command line."""
 
 import errno
+import gc
 import signal
 import sys
 import traceback
@@ -19,11 +20,15 @@ def main() -> None:
     from gadus.compile_cache import use_compile_cache
 
     use_compile_cache()
+    # Importing, tracing and drawing make many objects that last; scanning them is wasted time.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(execute(sys.argv[1:]))
+    status = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def execute(arguments: Sequence[str]) -> int:

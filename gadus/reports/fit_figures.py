@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -18,14 +19,15 @@ _HEADROOM = 2.5
 
 
 def trends(summary: pd.DataFrame, risk: pd.DataFrame | None, record: Record) -> Figure:
-    # Mean Z adds nothing to Fbar when both come from catches and a given M.
-    hidden = "zbar" if record["absolute"] and "fbar" in set(summary.quantity) else None
+    # Catches tell F and surveys tell Z; the other differs from it only by M.
+    shown, other = ("fbar", "zbar") if record["absolute"] else ("zbar", "fbar")
+    hidden = other if shown in set(summary.quantity) else None
     quantities = [q for q in summary.quantity.unique() if q not in (hidden, "ssb_over_blim")]
     titles = [_label(quantity, record) for quantity in quantities]
     if risk is not None:
         quantities.insert(0, "ssb_over_blim")
         titles = [plots.label("ssb_over_blim"), *titles, plots.label("p_below_blim")]
-    figure, axes = plots.panels(titles, columns=2, height=2.2, xlabel="Year")
+    figure, axes = plots.panels(titles, columns=2, height=2.2, xlabel="Year", fixed=True)
     for ax, quantity in zip(axes, quantities, strict=False):
         estimates(ax, summary[summary.quantity == quantity])
         mark_blim(ax, quantity, record["blim"])
@@ -40,11 +42,15 @@ def trends(summary: pd.DataFrame, risk: pd.DataFrame | None, record: Record) -> 
 def estimates(ax: Axes, rows: pd.DataFrame, **look: Any) -> None:
     """A positive series by year with its interval, on an axis from zero."""
     plots.band(ax, rows.year, rows.estimate, rows.lower, rows.upper, **look)
+    _from_zero(ax, rows)
+    plots.year_axis(ax)
+
+
+def _from_zero(ax: Axes, rows: pd.DataFrame) -> None:
     finite = rows[np.isfinite(rows.estimate)]
     top = np.fmin(np.fmax(finite.upper, finite.estimate).max(), _HEADROOM * finite.estimate.max())
     if top > 0:
         ax.set_ylim(0, 1.05 * top)
-    plots.year_axis(ax)
 
 
 def mark_blim(ax: Axes, quantity: str, blim: float | None) -> None:
@@ -54,11 +60,24 @@ def mark_blim(ax: Axes, quantity: str, blim: float | None) -> None:
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.1 * level))
 
 
-def mortality_groups(groups: pd.DataFrame) -> Figure:
-    titles = list(groups.quantity.unique())
-    figure, axes = plots.panels(titles, columns=2, xlabel="Year", ylabel="Z (per year)")
-    for ax, name in zip(axes, titles, strict=True):
-        estimates(ax, groups[groups.quantity == name])
+def mortality(groups: pd.DataFrame | None, table: pd.DataFrame) -> Figure:
+    """Z of young and old fish, where the model gives it, beside Z at each age."""
+    titles = ["Mean Z, with 95% intervals"] * (groups is not None) + ["Z at age"]
+    figure, axes = plots.panels(titles, xlabel="Year", ylabel="Z (per year)", fixed=True)
+    if groups is not None:
+        for position, (name, rows) in enumerate(groups.groupby("quantity", sort=False)):
+            look: Any = {"color": plots.colour(position), "label": name}
+            plots.band(axes[0], rows.year, rows.estimate, rows.lower, rows.upper, **look)
+        _from_zero(axes[0], groups)
+    z = table[table.quantity == "z"].pivot(index="year", columns="age", values="estimate")
+    for place, (age, values) in enumerate(z.items()):
+        shown = place in (0, z.shape[1] // 2, z.shape[1] - 1)
+        colour = colormaps["viridis"](0.9 * place / max(1, z.shape[1] - 1))
+        axes[-1].plot(values, color=colour, linewidth=1, label=f"Age {age}" if shown else None)
+    axes[-1].set_ylim(bottom=0)
+    plots.year_axis(axes[-1])
+    for ax in axes:
+        ax.legend(fontsize=8.5)
     return figure
 
 
@@ -73,7 +92,9 @@ def at_age(table: pd.DataFrame, quantity: str, record: Record) -> Figure:
 
 def age_panels(ages: list[Any], ylabel: str, plus_group: bool = False) -> tuple[Figure, list[Axes]]:
     titles = [f"Age {age}{'+' * (plus_group and age == ages[-1])}" for age in ages]
-    figure, axes = plots.panels(titles, columns=4, height=1.6, xlabel="Year", ylabel=ylabel)
+    figure, axes = plots.panels(
+        titles, columns=4, height=1.6, xlabel="Year", ylabel=ylabel, fixed=True
+    )
     for ax in axes:
         ax.locator_params(axis="y", nbins=3)
     return figure, axes
@@ -82,7 +103,7 @@ def age_panels(ages: list[Any], ylabel: str, plus_group: bool = False) -> tuple[
 def relative_numbers(table: pd.DataFrame) -> Figure:
     numbers = table[table.quantity == "numbers"].pivot(index="age", columns="year")["estimate"]
     logs = np.log(numbers.where(numbers > 0))
-    figure, (ax,) = plots.panels(1, xlabel="Year", ylabel="Age")
+    figure, (ax,) = plots.panels(1, xlabel="Year", ylabel="Age", fixed=True)
     plots.heat_map(ax, logs.sub(logs.mean(axis=1), axis=0), "Log numbers less the age's mean", 0.0)
     return figure
 
@@ -134,7 +155,7 @@ def refits(summary: pd.DataFrame, others: pd.DataFrame, record: Record) -> Figur
     wanted = ("ssb", "ssb_over_blim", "recruitment", "fbar" if record["absolute"] else "zbar")
     quantities = [quantity for quantity in wanted if quantity in set(summary.quantity)]
     titles = [_label(quantity, record) for quantity in quantities or summary.quantity.unique()]
-    figure, axes = plots.panels(titles, columns=2, xlabel="Year")
+    figure, axes = plots.panels(titles, columns=2, xlabel="Year", fixed=True)
     for ax, quantity in zip(axes, quantities or summary.quantity.unique(), strict=True):
         estimates(ax, summary[summary.quantity == quantity], color=INK, label="All data")
         for position, (name, rows) in enumerate(others.groupby("fit", sort=False)):

@@ -92,8 +92,6 @@ def _retrospective_finding(folder: Path) -> tuple[list[str], bool]:
 def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) -> Section:
     young, old = record["mean_mortality_ages"]
     caption = f"Estimates with 95% intervals. Mortality is the mean over ages {young}-{old}."
-    if not record["absolute"] and "fbar" in set(summary.quantity):
-        caption += " Fbar is Z less the assumed M."
     names = {q: label(q, record["units"], record["absolute"]) for q in summary.quantity.unique()}
     latest = summary[summary.year == summary.year.max()]
     final = pd.DataFrame(
@@ -118,20 +116,21 @@ def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) ->
 
 def _population(folder: Path, record: Record, summary: pd.DataFrame) -> Section:
     blocks = []
-    if (groups := optional_table(folder, "mortality_groups")) is not None:
-        caption = "Mean total mortality of young and of old fish, with 95% intervals."
-        blocks.append(chart("mortality-groups", caption, fit_figures.mortality_groups, groups))
-    if (at_age := optional_table(folder, "at_age")) is not None:
-        rate, words = ("f", "Fishing") if record["absolute"] else ("z", "Total")
-        caption = f"{words} mortality at age, with 95% intervals."
-        blocks.append(chart("mortality-at-age", caption, fit_figures.at_age, at_age, rate, record))
-        if record["absolute"]:
-            caption = "Numbers at age at the start of the year, with 95% intervals."
-            figure: Any = (fit_figures.at_age, at_age, "numbers", record)
-        else:
-            caption = "Numbers at age against each age's mean. Cohorts run along the diagonals."
-            figure = (fit_figures.relative_numbers, at_age)
-        blocks.append(chart("numbers-at-age", caption, *figure))
+    at_age = optional_table(folder, "at_age")
+    if at_age is not None and record["absolute"]:
+        for name, quantity, words in (
+            ("mortality-at-age", "f", "Fishing mortality at age"),
+            ("numbers-at-age", "numbers", "Numbers at age at the start of the year"),
+        ):
+            caption = f"{words}, with 95% intervals."
+            blocks.append(chart(name, caption, fit_figures.at_age, at_age, quantity, record))
+    elif at_age is not None:
+        groups = optional_table(folder, "mortality_groups")
+        cohorts = "Numbers at age against each age's mean. Cohorts run along the diagonals."
+        blocks += [
+            chart("mortality-at-age", "Total mortality.", fit_figures.mortality, groups, at_age),
+            chart("numbers-at-age", cohorts, fit_figures.relative_numbers, at_age),
+        ]
     if {"ssb", "recruitment"} <= set(summary.quantity):
         caption = "Recruits against the SSB that spawned them, and mortality against SSB."
         blocks.append(chart("stock-recruit", caption, fit_figures.against_ssb, summary, record))

@@ -31,7 +31,8 @@ def patterns(
     residuals: pd.DataFrame, column: str = "standardized", ylabel: str = "Standardized residual"
 ) -> Figure:
     """Residuals on the grid of years and ages, then by year, age, cohort and prediction."""
-    figure = Figure(figsize=(plots.WIDTH, 5.4), layout="constrained")
+    figure = Figure(figsize=(plots.WIDTH, 5.4), layout="none")
+    figure.subplots_adjust(left=0.08, right=0.98, bottom=0.1, top=0.94, wspace=0.12, hspace=0.32)
     axes = figure.subplot_mosaic("gggg;yacp", height_ratios=[1.5, 1])
     values = residuals[column]
     plots.bubbles(axes["g"], residuals.year, residuals.age, values)
@@ -45,6 +46,8 @@ def patterns(
     _scatter(axes["c"], "Cohort", cohort, values)
     _scatter(axes["p"], "Log predicted", np.log(residuals.predicted), values, means=False)
     axes["y"].set_ylabel(ylabel)
+    for key in "acp":
+        axes[key].tick_params(labelleft=False)
     plots.legend(figure)
     return figure
 
@@ -62,7 +65,7 @@ def surveys(catchability: pd.DataFrame, residuals: pd.DataFrame) -> Figure:
     """Catchability at age, and year effects."""
     modelled = bool(residuals.year_effect.any())
     titles = ["Log catchability", "Year effect (log scale)" if modelled else "Mean log residual"]
-    figure, (by_age, by_year) = plots.panels(titles, columns=2, sharex=False)
+    figure, (by_age, by_year) = plots.panels(titles, columns=2, sharex=False, fixed=True)
     for position, (name, rows) in enumerate(catchability.groupby("survey", sort=False)):
         look: Any = {
             "color": plots.colour(position),

@@ -23,6 +23,7 @@ _SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # left automatic, placing titles takes a fifth of the drawing time
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 7),
     "grid.color": "#e8e8e8",
