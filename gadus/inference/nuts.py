@@ -143,7 +143,7 @@ def _metric_correction(draws: Array) -> Array:
     sd = np.sqrt((count * draws.var(axis=0) + 20) / (count + 20))
     scaled = (draws - draws.mean(axis=0)) / sd
     values, vectors = np.linalg.eigh(scaled.T @ scaled / count)
-    # The largest eigenvalue that chance would give (Marchenko-Pastur), with half the draws effective.
+    # The largest eigenvalue that chance gives (Marchenko-Pastur) if half the draws are effective.
     chance = (1 + np.sqrt(2 * size / count)) ** 2
     stretch = np.where(values > chance, np.sqrt(np.abs(values)), 1.0)
     return sd[:, None] * ((vectors * stretch) @ vectors.T)

@@ -57,6 +57,7 @@ class Fishery(NamedTuple):
     log_survivors: Array  # (cohorts,) from the rough VPA
     unknown: Array  # (true ages, years) 1 where F is a parameter
     rough_f: Array  # (true ages, years), 0 where the catch is known
+    correction: Array  # (true ages, years) Baranov's removals over Pope's at the rough F, or 1
     open_years: Array  # (open years, years) indicator
     open_weight: Array  # (ages, open years) catch weights over the year's total catch
     weighed: Array  # (open years,) 1 where the total catch is known

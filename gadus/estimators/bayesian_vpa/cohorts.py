@@ -1,19 +1,19 @@
-"""Cohorts rebuilt backwards from their survivors, with no loop over years or ages."""
+"""Cohorts rebuilt backwards from their survivors.
 
-from typing import NamedTuple
+This and `model` take JAX arrays, which NUTS differentiates, or NumPy arrays with a leading axis of
+draws or trial points, which need no compiling. `xp` is whichever library the arguments come from.
+"""
 
-import jax.numpy as jnp
+from typing import Any, NamedTuple
+
 import numpy as np
-from jax import Array
 
+from gadus.arrays import Array
 from gadus.estimators.bayesian_vpa.arrays import Fishery, Parameters, Structure
-
-# Each correction of Pope's approximation cuts its error by a factor of about M / 12.
-BARANOV_CORRECTIONS = 2
 
 
 class Population(NamedTuple):
-    """numbers, f, m: (ages, years). survivors: (true ages, years), at the end of the year."""
+    """numbers, f, m: (..., ages, years). survivors: (..., true ages, years), at the year's end."""
 
     numbers: Array
     f: Array
@@ -21,106 +21,101 @@ class Population(NamedTuple):
     survivors: Array
 
 
+def namespace(array: Any) -> Any:
+    return array.__array_namespace__()
+
+
 def mean_survival(z: Array) -> Array:
     """(1 - exp(-z)) / z, the mean share alive over a period with total mortality z ≥ 0."""
-    z = z + 1e-10
-    return -jnp.expm1(-z) / z
+    loss = -1e-10 - z
+    return namespace(z).expm1(loss) / loss
 
 
 def rebuild(parameters: Parameters, fishery: Fishery, structure: Structure) -> Population:
     """Numbers and mortality that reproduce the catches at age and leave these survivors."""
-    ages = len(fishery.unknown)
-    all_m = fishery.m * jnp.exp(fishery.m_loadings @ parameters.m)[:, None]
-    m, catch = all_m[:ages], fishery.catch[:ages]
-    last = jnp.exp(fishery.log_survivors + parameters.survivors)
+    xp, ages = namespace(parameters.survivors), len(fishery.unknown)
+    all_m = fishery.m
+    if structure.sizes.m:
+        all_m = all_m * xp.exp(parameters.m @ fishery.m_loadings.T)[..., None]
+    m, catch = all_m[..., :ages, :], fishery.catch[..., :ages, :]
+    last = xp.exp(fishery.log_survivors + parameters.survivors)
 
-    def backwards(given_f: Array, removed: Array) -> tuple[Array, Array]:
-        survivors = _survivors(last, m + given_f, removed)
-        return survivors, given_f + jnp.log1p(removed / survivors * jnp.exp(-m))
+    def backwards(given_f: Array, removed: Array) -> tuple[Array, Array, Array]:
+        """N = survivors × exp(M + given F) + removed, where one of F and the removals is 0."""
+        growth = xp.exp(m + given_f)
+        survivors = _survivors(last, growth, removed)
+        unfished = survivors * growth
+        return unfished + removed, given_f + xp.log1p(removed / unfished), survivors
 
-    # N = survivors × exp(M) + removed, where Pope takes the whole catch at mid-year.
-    removed = catch * jnp.exp(m / 2)
-    given_f = jnp.asarray(fishery.rough_f)
-    survivors, f = backwards(given_f, removed)
+    def complete(numbers: Array, f: Array, survivors: Array) -> Population:
+        if structure.plus_group:
+            plus = _plus_group(survivors[..., -1, :], f[..., -1, :], all_m, parameters, fishery)
+            numbers = xp.concatenate([numbers, plus[..., None, :]], axis=-2)
+            f = xp.concatenate([f, f[..., -1:, :]], axis=-2)
+        return Population(numbers, f, all_m, survivors)
+
+    # Pope takes the whole catch at mid-year. For Baranov's equation the first pass corrects that
+    # at the rough F, and the second at the F of the first, which cuts the error by about M / 12.
+    given_f, removed = fishery.rough_f, catch * (fishery.correction * xp.exp(m / 2))
+    numbers, f, survivors = backwards(given_f, removed)
     if structure.sizes.f:
-        rough = _complete(survivors, f, all_m, parameters, fishery, structure)
-        given_f = fishery.unknown * (open_f(parameters, rough, fishery) @ fishery.open_years)
+        given_f = _open_f(parameters, complete(numbers, f, survivors), fishery)
     if structure.baranov:
-        for _ in range(BARANOV_CORRECTIONS):
-            survivors, f = backwards(given_f, catch * mean_survival(f) / mean_survival(f + m))
-    elif structure.sizes.f:
-        survivors, f = backwards(given_f, removed)
-    return _complete(survivors, f, all_m, parameters, fishery, structure)
+        removed = catch * mean_survival(f) / mean_survival(f + m)
+    if structure.baranov or structure.sizes.f:
+        numbers, f, survivors = backwards(given_f, removed)
+    return complete(numbers, f, survivors)
 
 
-def open_f(parameters: Parameters, rough: Population, fishery: Fishery) -> Array:
-    """F (true ages, open years).
+def catch_ratio(f: Array, population: Population, fishery: Fishery) -> Array:
+    """(..., open years) the weight that F (..., ages, open years) takes from the population's mean
+    numbers, over the observed total catch; 1 where there is none.
+    """
+    z = (population.f + population.m) @ fishery.open_years.T
+    alive = population.numbers @ fishery.open_years.T * mean_survival(z)
+    return (f * alive * fishery.open_weight).sum(axis=-2) + (1 - fishery.weighed)
+
+
+def _open_f(parameters: Parameters, rough: Population, fishery: Fishery) -> Array:
+    """F (..., true ages, years) where it is a parameter, else 0.
 
     A precise total catch confines log F to a thin curved ridge. So in such a year the mean of the
     parameters is, nearly, the log ratio of fitted to observed catch, and their differences are
     log selection. The shift does not depend on that mean, so its Jacobian is 1.
     """
-    raw = parameters.f.reshape(len(fishery.unknown), -1)
-    selection = jnp.exp(raw - raw.mean(axis=0))
-    if len(rough.f) > len(selection):
-        selection = jnp.concatenate([selection, selection[-1:]])
-    ratio = (selection * exploitable(rough, fishery)).sum(axis=0)
-    return jnp.exp(raw) / (ratio + (1 - fishery.weighed))
+    xp, ages = namespace(parameters.f), len(fishery.unknown)
+    raw = parameters.f.reshape(*parameters.f.shape[:-1], ages, -1)
+    selection = xp.exp(raw - raw.mean(axis=-2, keepdims=True))
+    if len(fishery.m) > ages:
+        selection = xp.concatenate([selection, selection[..., -1:, :]], axis=-2)
+    f = xp.exp(raw) / catch_ratio(selection, rough, fishery)[..., None, :]
+    return fishery.unknown * (f @ fishery.open_years)
 
 
-def exploitable(population: Population, fishery: Fishery) -> Array:
-    """(ages, open years) catch weight per unit of F, as a share of the observed total."""
-    numbers, z = (
-        t @ fishery.open_years.T for t in (population.numbers, population.f + population.m)
-    )
-    return numbers * mean_survival(z) * fishery.open_weight
+def _survivors(last: Array, growth: Array, removed: Array) -> Array:
+    """Step down the ages: survivors[a, y] = (survivors × growth + removed)[a + 1, y + 1]."""
+    xp, (ages, years) = namespace(last), growth.shape[-2:]
+    rows = [last[..., :years]]
+    for step in range(1, ages):
+        older = rows[-1][..., 1:] * growth[..., -step, 1:] + removed[..., -step, 1:]
+        rows.append(xp.concatenate([older, last[..., years + step - 1, None]], axis=-1))
+    return xp.stack(rows[::-1], axis=-2)
 
 
-def _survivors(last: Array, z: Array, removed: Array) -> Array:
-    """Solve N = survivors × exp(z) + removed along every cohort, by cumulative sums."""
-    ages = len(z)
-    z, removed = _by_cohort(z), _by_cohort(removed)
-    later = np.triu(np.ones((ages, ages)), 1)
-    to_go = later @ z
-    discounted = later @ (removed * jnp.exp(-to_go - z))
-    return _by_year(jnp.exp(to_go) * (last + discounted))
-
-
-def _by_cohort(table: Array) -> Array:
-    """(ages, years) to (ages, cohorts). Reshaping shifts the rows faster than indexing would."""
-    ages, years = table.shape
-    flat = jnp.pad(table, ((0, 0), (ages - 1, 1))).ravel()
-    return jnp.pad(flat, (0, ages)).reshape(ages, -1)[:, : years + ages - 1]
-
-
-def _by_year(table: Array) -> Array:
-    ages = len(table)
-    return jnp.pad(table, ((0, 0), (0, 2))).ravel()[:-ages].reshape(ages, -1)[:, ages - 1 : -1]
-
-
-def _complete(
-    survivors: Array,
-    f: Array,
-    m: Array,
-    parameters: Parameters,
-    fishery: Fishery,
-    structure: Structure,
-) -> Population:
-    """Add start-of-year numbers, and the plus group, which has the F of the last true age."""
-    numbers = survivors * jnp.exp(f + m[: len(f)])
-    if not structure.plus_group:
-        return Population(numbers, f, m, survivors)
-    z = f[-1] + m[-1]
-    caught_share = f[-1] * mean_survival(z) + (1 - fishery.plus_from_catch)
-    steady = survivors[-1] / -jnp.expm1(-z - 0.01)
+def _plus_group(
+    survivors: Array, f: Array, m: Array, parameters: Parameters, fishery: Fishery
+) -> Array:
+    """Numbers (..., years) in the plus group, from the survivors and F of the last true age."""
+    xp, z = namespace(f), f + m[..., -1, :]
+    caught_share = f * mean_survival(z) + (1 - fishery.plus_from_catch)
+    steady = survivors / -xp.expm1(-z - 0.01)
     entering = (
-        fishery.plus_from_catch * fishery.catch[-1] / caught_share
+        fishery.plus_from_catch * fishery.catch[..., -1, :] / caught_share
         + fishery.plus_fixed
-        + fishery.plus_first * steady * jnp.exp(parameters.plus)
-        + fishery.plus_from_survivors * jnp.pad(survivors[-1, :-1], (1, 0))
+        + fishery.plus_first * steady * xp.exp(parameters.plus)
+        + fishery.plus_from_survivors * xp.roll(survivors, 1, axis=-1)
     )
     # Mortality is summed from the middle year so that long series stay within floating point.
-    years = np.arange(len(z))
-    elapsed = ((years[:, None] > years) - 1.0 * (years < len(z) // 2)) @ z
-    plus = jnp.exp(-elapsed) * (fishery.plus_carried @ (entering * jnp.exp(elapsed)))
-    return Population(jnp.vstack([numbers, plus]), jnp.vstack([f, f[-1]]), m, survivors)
+    years = np.arange(z.shape[-1])
+    lost = xp.exp(z @ ((years[:, None] > years) - 1.0 * (years < len(years) // 2)).T)
+    return (entering * lost) @ fishery.plus_carried.T / lost

@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 
 from gadus.arrays import Array
 from gadus.estimators.bayesian_vpa.mode import Mode, find_mode
-from gadus.estimators.bayesian_vpa.model import log_posterior
 from gadus.estimators.bayesian_vpa.problem import Problem, build_problem
 from gadus.estimators.bayesian_vpa.results import gaussian_draws, states, survey_fits
 from gadus.estimators.bayesian_vpa.settings import VpaSettings
@@ -18,7 +17,6 @@ from gadus.estimators.bayesian_vpa.tables import make_tables, named_draws
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit
 from gadus.estimators.series import Series
-from gadus.inference.precision import double_precision
 from gadus.population.cohorts import State, stock_quantities
 from gadus.randomness import keyed
 from gadus.stocks.stock import Stock
@@ -33,14 +31,15 @@ class WarmStart:
     open_years: int
 
 
-@double_precision()
 def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     """Find the Gaussian approximation, and report it or run NUTS from it."""
     previous = context.previous
     if not (isinstance(previous, Fit) and isinstance(previous.warm_start, WarmStart)):
         previous = None
     open_years = previous.warm_start.open_years if previous else 0
-    problem = build_problem(stock, settings, context.horizon, open_years)
+    # Only NUTS compiles anything, so only it gains from padding.
+    horizon = context.horizon if settings.method == "nuts" else None
+    problem = build_problem(stock, settings, horizon, open_years)
     with np.errstate(all="ignore"):
         mode = find_mode(problem, *_start(problem, previous, context))
         if not mode.converged and (previous or context.jitter):
@@ -115,7 +114,8 @@ def _approximate(problem: Problem, mode: Mode, seed: int) -> Fit:
 
 
 def _sample(problem: Problem, mode: Mode, seed: int) -> Fit:
-    # BlackJAX takes a second to import, which the fast mode need not pay.
+    # JAX and BlackJAX take two seconds to import, which the fast mode need not pay.
+    from gadus.estimators.bayesian_vpa.posterior import log_posterior
     from gadus.inference.nuts import Target, run_nuts
     from gadus.inference.nuts_verdict import judge
 

@@ -6,22 +6,19 @@ at the joint mode they would be too small, and so would the intervals.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import LinAlgError
 from scipy.linalg.lapack import dtrtri
 
 from gadus.arrays import Array
-from gadus.estimators.bayesian_vpa.arrays import Data, Structure
 from gadus.estimators.bayesian_vpa.model import residuals, split_variances
 from gadus.estimators.bayesian_vpa.problem import Problem
 
 TOLERANCE = 0.01  # the last step, in posterior standard deviations
 MOST_STEPS = 200
+NUDGE = 1e-6  # for forward differences; every parameter is a logarithm or of order 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +31,6 @@ class Mode:
     variance_sd: Array
     converged: bool
     steps: int
-
-
-@partial(jax.jit, static_argnames="structure")
-def _linearise(vector: jax.Array, data: Data, structure: Structure) -> tuple[jax.Array, jax.Array]:
-    """All residuals, the surveys' first, and their Jacobian (parameters, residuals)."""
-
-    def stacked(vector: jax.Array) -> jax.Array:
-        errors, others = residuals(vector, data, structure)
-        return jnp.concatenate([part.ravel() for part in (errors, *others)])
-
-    values, slope = jax.linearize(stacked, vector)
-    return values, jax.vmap(slope)(jnp.eye(len(vector)))
 
 
 def year_effect_covariance(lags: Array, log_sd: float, correlation: Array) -> list[Array]:
@@ -61,7 +46,7 @@ class _MixedModel:
     """The model as weighted least squares in the parameters in use and the year effects."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.data = problem, jax.device_put(problem.data)
+        self.problem = problem
         indices = problem.data.indices
         self.series, years = np.nonzero(indices.weight)
         self.cells = np.flatnonzero(indices.weight)
@@ -81,13 +66,22 @@ class _MixedModel:
 
     def linearise(self, point: Array) -> tuple[Array, Array, Array, Array]:
         """Survey residuals and the others, each followed by its Jacobian."""
-        problem, first_other = self.problem, self.problem.data.indices.weight.size
-        vector = np.zeros(len(problem.used))
-        vector[problem.used] = point[: self.count]
-        values, slopes = map(np.asarray, _linearise(vector, self.data, problem.structure))
-        slopes = slopes[problem.used]
-        errors = values[self.cells] + point[self.count :] @ self.design
-        return errors, slopes[:, self.cells], values[first_other:], slopes[:, first_other:]
+        # One NumPy call on all the nudged points is as quick as JAX's Jacobian, and saves each
+        # process the ten seconds that compiling it takes.
+        problem = self.problem
+        vectors = np.zeros((self.count + 1, len(problem.used)))
+        vectors[:, problem.used] = point[: self.count] + NUDGE * np.eye(
+            len(vectors), self.count, k=-1
+        )
+        errors, parts = residuals(vectors, problem.data, problem.structure)
+        errors = errors.reshape(len(vectors), -1)[:, self.cells]
+        others = np.hstack([part.reshape(len(vectors), -1) for part in parts])
+        return (
+            errors[0] + point[self.count :] @ self.design,
+            (errors[1:] - errors[0]) / NUDGE,
+            others[0],
+            (others[1:] - others[0]) / NUDGE,
+        )
 
     def set_variances(self, variances: Array) -> None:
         parts = split_variances(variances, self.problem.data.indices, self.problem.structure)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from gadus.arrays import Array
 from gadus.errors import InputError
@@ -16,7 +17,7 @@ from gadus.estimators.bayesian_vpa.catches import (
     spans,
 )
 from gadus.estimators.bayesian_vpa.priors import build_hyperpriors, build_priors
-from gadus.estimators.bayesian_vpa.settings import VpaSettings, at_age
+from gadus.estimators.bayesian_vpa.settings import VpaSettings, at_age, log_sd
 from gadus.stocks.stock import Stock, Survey
 
 FEWEST_YEARS = 4
@@ -146,6 +147,9 @@ def _fishery(
     open_years[np.arange(len(rows)), rows] = 1.0
     weight = np.nan_to_num(catches.weight / catches.total[:, None])
     loadings = np.eye(ages) if settings.m_by_age else np.ones((ages, int(settings.m_cv > 0)))
+    correction, true_m = np.ones_like(rough_f), m[:, : rough_f.shape[1]]
+    if settings.catch_equation == "baranov":
+        correction = exprel(-rough_f) / exprel(-rough_f - true_m) * np.exp(-true_m / 2)
 
     from_catch, fixed = np.zeros(years, bool), np.zeros(years)
     if settings.plus_group == "catch":
@@ -158,10 +162,11 @@ def _fishery(
     return Fishery(
         catch=_padded(catches.numbers, padding),
         m=_padded(m, padding, 0.2),
-        m_loadings=loadings * np.sqrt(np.log1p(settings.m_cv**2)),
+        m_loadings=loadings * log_sd(settings.m_cv),
         log_survivors=_padded(np.log(np.r_[survivors[:, -1], survivors[-1, -2::-1]]), padding),
         unknown=_padded(catches.unknown, padding),
         rough_f=_padded(catches.unknown * rough_f, padding),
+        correction=_padded(correction, padding),
         open_years=_padded(open_years.T, padding),
         open_weight=(open_years @ weight).T,
         weighed=open_years @ np.isfinite(catches.total),

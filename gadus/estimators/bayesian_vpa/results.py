@@ -1,66 +1,61 @@
 """From parameter vectors to numbers at age, survey fits and draws."""
 
-from functools import partial
-
-import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.estimators.bayesian_vpa.arrays import Data, Structure
+from gadus.estimators.bayesian_vpa.arrays import Parameters
 from gadus.estimators.bayesian_vpa.cohorts import rebuild
 from gadus.estimators.bayesian_vpa.mode import Mode, year_effect_covariance
 from gadus.estimators.bayesian_vpa.model import expected_index, split_variances
 from gadus.estimators.bayesian_vpa.problem import Problem
 from gadus.estimators.fit import SurveyFit
-from gadus.inference.precision import double_precision
 from gadus.population.cohorts import State
 
-BATCH = 50  # draws are evaluated in batches of one size, so any number of them compiles once
+BATCH_CELLS = 16_000  # draws are rebuilt in batches that stay in the processor's cache
 
 
-@partial(jax.jit, static_argnames=("structure", "surveys"))
-def _evaluate(
-    vectors: jax.Array, catches: jax.Array, data: Data, structure: Structure, surveys: bool
-) -> tuple[jax.Array, ...]:
-    def one(vector: jax.Array, catch: Array) -> tuple[jax.Array, ...]:
-        parameters = structure.split(vector)
-        population = rebuild(parameters, data.fishery._replace(catch=catch), structure)
-        if surveys:
-            return expected_index(parameters, population, data.indices)
-        return population.numbers, population.f, population.m
-
-    return jax.vmap(one)(vectors, catches)  # type: ignore[arg-type]
-
-
-@double_precision()
-def _in_batches(problem: Problem, vectors: Array, catches: Array, surveys: bool) -> list[Array]:
-    count, data = len(vectors), problem.data
-    catches = np.broadcast_to(catches, (count, *data.fishery.catch.shape))
-    if count > BATCH:
-        data = jax.device_put(data)
-    batches = []
-    for start in range(0, count, BATCH):
-        rows = np.minimum(np.arange(start, start + BATCH), count - 1)
-        batches.append(_evaluate(vectors[rows], catches[rows], data, problem.structure, surveys))
-    return [np.concatenate(part)[:count] for part in zip(*batches, strict=True)]
+def _batches(problem: Problem, vectors: Array) -> list[Parameters]:
+    size = max(BATCH_CELLS // problem.data.fishery.catch.size, 1)
+    return [problem.structure.split(vectors[i : i + size]) for i in range(0, len(vectors), size)]
 
 
 def states(problem: Problem, vectors: Array, rng: np.random.Generator | None = None) -> State:
     """The state (draws, years, ages) at each vector; with `rng`, under catches with error."""
-    catches, year_sd = problem.data.fishery.catch, problem.settings.catch_year_sd
+    fishery, padding, year_sd = (
+        problem.data.fishery,
+        problem.padding,
+        problem.settings.catch_year_sd,
+    )
+    years, ages = problem.stock.stock_weight.shape
+    tables, start = np.empty((3, len(vectors), years, ages)), 0
     if rng is not None and (problem.catch_sd or year_sd):
-        shape = (len(vectors), len(catches), len(problem.stock.years))
-        errors = problem.catch_sd * rng.standard_normal(shape)
-        errors += year_sd * rng.standard_normal((shape[0], 1, shape[2]))
-        catches = np.repeat(catches[None], len(vectors), axis=0)
-        catches[..., problem.padding :] *= np.exp(errors - (problem.catch_sd**2 + year_sd**2) / 2)
-    tables = _in_batches(problem, vectors, catches, surveys=False)
-    return State(*(table[..., problem.padding :].swapaxes(1, 2) for table in tables))
+        # The errors borrow the space of the results, batch by batch.
+        rng.standard_normal(out=tables[0])
+        tables[0] *= problem.catch_sd
+        tables[0] += rng.normal(
+            -(problem.catch_sd**2 + year_sd**2) / 2, year_sd, (len(vectors), years, 1)
+        )
+    else:
+        tables[0] = 0.0
+    for parameters in _batches(problem, vectors):
+        batch = tables[:, start : start + len(parameters.survivors)]
+        catch = np.repeat(fishery.catch[None], batch.shape[1], axis=0)
+        catch[..., padding:] *= np.exp(batch[0].mT)
+        population = rebuild(parameters, fishery._replace(catch=catch), problem.structure)
+        for table, values in zip(batch, population[:3], strict=True):
+            table[:] = values[..., padding:].mT
+        start += batch.shape[1]
+    return State(*tables)
 
 
 def survey_terms(problem: Problem, vectors: Array) -> list[Array]:
     """`model.expected_index` at each vector."""
-    return _in_batches(problem, vectors, problem.data.fishery.catch, surveys=True)
+    fishery, indices, _, _ = problem.data
+    terms = [
+        expected_index(parameters, rebuild(parameters, fishery, problem.structure), indices)
+        for parameters in _batches(problem, vectors)
+    ]
+    return [np.concatenate(part) for part in zip(*terms, strict=True)]
 
 
 def gaussian_draws(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> Array:
