@@ -13,7 +13,7 @@ import psutil
 
 from gadus.errors import InputError
 
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 10
 _MEMORY_PER_WORKER = 2**30
 _MOST_FAILED_STARTS = 3
 _ONE_THREAD = ("OMP", "MKL", "OPENBLAS")
