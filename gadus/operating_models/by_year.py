@@ -49,6 +49,11 @@ def along_years(path: float | dict[int, float], years: Array) -> Array:
     if not isinstance(path, dict):
         return np.full(len(years), float(path))
     knots = sorted(path)
+    if len(knots) > 1 and knots[-1] < years[0]:
+        raise InputError(
+            f"The values by year for {knots[0]}-{knots[-1]} all come before the first year, "
+            f"{years[0]}. Use calendar years."
+        )
     return np.interp(years, knots, [path[year] for year in knots])
 
 
@@ -61,6 +66,13 @@ def along_ages(values: float | Sequence[float], ages: Array, setting: str) -> Ar
             "Give one for each age from the first; the last value repeats."
         )
     return np.pad(given, (0, len(ages) - len(given)), mode="edge")
+
+
+def among(listed: Sequence[int], years: Array, setting: str) -> Array:
+    """Which years are listed. Ones that a longer future would reach are allowed."""
+    if listed and min(listed) < years[0]:
+        raise InputError(f"{setting}: {min(listed)} is before the first year, {years[0]}.")
+    return np.isin(years, listed)
 
 
 def within(span: tuple[int, int] | None, labels: Array, setting: str) -> Array:

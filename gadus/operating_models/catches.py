@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.operating_models.by_year import along_ages, along_years
+from gadus.operating_models.by_year import along_ages, along_years, among
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.settings import Catch
 from gadus.stocks.stock import Stock
@@ -31,8 +31,8 @@ class CatchModel:
             if stock.catch_total is not None:
                 total[:past] |= np.isfinite(stock.catch_total)
         if settings.total_only_years is not None:
-            total |= np.isin(years, settings.total_only_years)
-            at_age = total & ~np.isin(years, settings.total_only_years)
+            unaged = among(settings.total_only_years, years, "catch.total_only_years")
+            at_age, total = total & ~unaged, total | unaged
         return cls(
             settings=settings,
             sd=along_ages(settings.sd, stock.ages, "catch.sd"),

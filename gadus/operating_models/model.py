@@ -210,10 +210,14 @@ def _blim(settings: OperatingModelSettings, history: History, typical: State) ->
                 "blim.years in place of the value."
             )
         blim = replace(blim, value=None)
-    if blim.years is not None:
-        years = stock.years[within(blim.years, stock.years, "blim.years")]
-        blim = replace(blim, years=(int(years[0]), int(years[-1])))
-    elif blim.value is None:
+    if blim.years is not None and not np.isin(blim.years, stock.years).all():
+        if asked is not None or blim.value is None:
+            raise InputError(
+                f"blim.years: {blim.years[0]}-{blim.years[1]} is not within the truth's past, "
+                f"{stock.years[0]}-{stock.years[-1]}. Give years within it in [blim]."
+            )
+        blim = Blim(value=blim.value)
+    if blim.years is None and blim.value is None:
         year = int(stock.years[spawning_biomass(typical, stock).argmin()])
         note = f"Blim of {stock.name} is the SSB of {year}, the lowest of its past."
         return Blim(years=(year, year)), note

@@ -1,6 +1,6 @@
 """The random deviations of one replicate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,14 +14,21 @@ class Noise:
 
     seed: int
     replicate: int
+    # Making a generator is the costly part, and the cells of a study ask for the same numbers.
+    _drawn: dict[tuple[str, int, int], Array] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def generator(self, process: str, year: int) -> np.random.Generator:
         return keyed(self.seed, self.replicate, process, year)
 
     def normal(self, process: str, years: Array, size: int = 1) -> Array:
         """(years, size) independent standard normal numbers."""
-        rows = [self.generator(process, year).standard_normal(size) for year in years.tolist()]
-        return np.array(rows).reshape(len(years), size)
+        keys = [(process, year, size) for year in years.tolist()]
+        for key in keys:
+            if key not in self._drawn:
+                self._drawn[key] = self.generator(*key[:2]).standard_normal(size)
+        return np.array([self._drawn[key] for key in keys]).reshape(len(years), size)
 
     def log_errors(
         self,

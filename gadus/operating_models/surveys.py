@@ -10,7 +10,7 @@ import numpy as np
 from gadus.arrays import Array
 from gadus.errors import InputError, suggestion
 from gadus.estimators.fit import SurveyFit
-from gadus.operating_models.by_year import along_ages, along_years, within
+from gadus.operating_models.by_year import along_ages, along_years, among, within
 from gadus.operating_models.history import History, appended, complete_survey
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.parts import find_part
@@ -128,7 +128,7 @@ def _design(
     weights = survey.weights
     weights = appended(weights, goes_on * weights[: last + 1][-LAPSE:].max(axis=0), future)
     running = within(settings.years, years, "surveys.years")
-    running &= ~np.isin(years, settings.missing_years)
+    running &= ~among(settings.missing_years, years, "surveys.missing_years")
     observed = (weights > 0) & running[:, None] & within(settings.ages, ages, "surveys.ages")
     timing = held(survey.timing)
     return replace(

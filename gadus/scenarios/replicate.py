@@ -1,7 +1,7 @@
 """One replicate of a simulation test, from the truth to every estimate beside it."""
 
+import pickle
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,20 +82,23 @@ class Study:
         for scenario, trial in self.trials.items():
             world = World(trial.model, noise)
             truth = Truth.of(world, trial.scoring)
+            # Each fit gets a copy, so that an estimator which edits its data spoils no other.
+            data = pickle.dumps(world.observe(world.past))
             for name, tested in trial.estimators.items():
                 if replicate % tested.every == 0:
-                    blocks, converged, message = _assess(tested, truth, trial.scoring)
+                    blocks, converged, message = _assess(
+                        tested, pickle.loads(data), truth, trial.scoring
+                    )
                     labels = {"scenario": scenario, "estimator": name}
                     verdict = {"converged": converged, "message": message[:300]}
                     table += [labels | block | verdict for block in blocks]
         return {"replicates": table}
 
 
-def _assess(tested: Tested, truth: Truth, scoring: Scoring) -> tuple[list[Rows], bool, str]:
+def _assess(
+    tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
+) -> tuple[list[Rows], bool, str]:
     """The rows of one fit, whether it converged, and if not, why. A failure leaves one row."""
-    world = truth.world
-    # A copy, so that an estimator which edits its data spoils no other fit.
-    stock = deepcopy(world.observe(world.past))
     try:
         with np.errstate(all="ignore"):
             return _fit(tested, stock, truth, scoring)
