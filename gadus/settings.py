@@ -24,6 +24,11 @@ class Settings(BaseModel):
         return values
 
 
+def listed(value: Any) -> Any:
+    """A validator that lets one number or word stand for a list of one."""
+    return [value] if isinstance(value, int | float | str) else value
+
+
 S = TypeVar("S", bound=BaseModel)
 
 

@@ -39,7 +39,7 @@ class SurbaPlusSettings(SurveyOnlySettings):
 
 class _Year(NamedTuple):
     continues: Any  # (1,) 0 in a year when the walks start
-    start: Any  # (1,) the guess at log Z in such a year, otherwise 0
+    start: Any  # (ages,) the guess at log Z in such a year, otherwise 0
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,13 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
     if settings.priors:
         sd[starting[:, 0], 0], group[starting[:, 0], 0] = LEVEL_SD, NO_GROUP
     later = slice(None if restarts else ages)
-    level = np.log(indices.z_guess)
+    level = np.full(ages, np.log(indices.z_guess))
+    if (
+        not settings.priors
+    ):  # the cubic alone sets the level, so the guess must be one of its curves
+        level = loading[:, ages:] @ np.linalg.lstsq(loading[:, ages:], level)[0]
     block = Block(
-        origin=np.full(ages, level),
+        origin=level,
         root=Shocks(loading, sd[0], group[0]),
         later=Shocks(loading[:, later], sd[1:, later], group[1:, later]),
     )

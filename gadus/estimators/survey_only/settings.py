@@ -6,14 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from gadus.arrays import Array
-from gadus.settings import Settings
+from gadus.settings import Settings, listed
 
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, int) and not isinstance(value, bool) else value
-
-
-Integers = Annotated[tuple[int, ...], BeforeValidator(_listed)]
+Integers = Annotated[tuple[int, ...], BeforeValidator(listed)]
 
 AS_PUBLISHED = {
     "year_effects": False,
