@@ -11,12 +11,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from gadus.inference.elimination import Pair
+from gadus.inference.elimination import Factor, factorise
 from gadus.inference.state_space import Model, Problem
 
 
 class Expansion(NamedTuple):
-    """The joint negative log density to second order, around given shocks."""
+    """The joint negative log density to first order, around given shocks."""
 
     value: Any
     gradient: Any  # (k,) per unit of `scale`
@@ -24,15 +24,10 @@ class Expansion(NamedTuple):
     standardised: Any  # (k,): normal shocks over their sd, others 0
     states: Any  # (T, n)
     multipliers: Any  # (T, n): the total derivative of the costs by each state
-    hessian: Any  # (T, n, n), of the Lagrangian
-    jacobian: Any  # (T - 1, n, n)
-    loading: Pair
-    diagonal: Pair
 
 
-@partial(jax.jit, static_argnums=0)
 def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Array) -> Expansion:
-    """Run the states forward and the multipliers back, then differentiate each step twice."""
+    """Run the states forward and the multipliers back."""
     following = _following(problem.steps)
 
     def advance(state: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
@@ -55,12 +50,10 @@ def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Ar
 
     inputs = (states, following, slopes)
     _, multipliers = lax.scan(pull_back, jnp.zeros_like(states[0]), inputs, reverse=True)
-    hessian, jacobian = _curvature(model, problem, parameters, states, multipliers)
 
     sd = problem.sd * jnp.exp(problem.sd_design @ model.log_sds(parameters))
     scale = jnp.where(problem.normal, sd, 1.0 * problem.flat)
     standardised = jnp.where(problem.normal, shocks / sd, 0.0)
-    root_scale, later_scale = problem.split(scale)
     return Expansion(
         value=costs.sum() + 0.5 * standardised @ standardised,
         gradient=standardised + scale * problem.by_shock(multipliers, jnp),
@@ -68,14 +61,19 @@ def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Ar
         standardised=standardised,
         states=states,
         multipliers=multipliers,
-        hessian=hessian,
-        jacobian=jacobian,
-        loading=(problem.root_loading * root_scale, problem.loading * later_scale[:, None]),
-        diagonal=problem.split(1.0 - problem.flat),
     )
 
 
-@partial(jax.jit, static_argnums=0)
+def factor_at(
+    model: Model, problem: Problem, parameters: jax.Array, here: Expansion, damping: jax.Array
+) -> Factor:
+    """The factorised Hessian, with `damping` added to its diagonal."""
+    hessian, jacobian = _curvature(model, problem, parameters, here.states, here.multipliers)
+    root_scale, later_scale = problem.split(here.scale)
+    loading = (problem.root_loading * root_scale, problem.loading * later_scale[:, None])
+    return factorise(hessian, jacobian, loading, problem.split(1.0 - problem.flat + damping))
+
+
 def log_det_slopes(
     model: Model,
     problem: Problem,
@@ -95,7 +93,6 @@ def log_det_slopes(
     return jax.grad(trace)(point)
 
 
-@partial(jax.jit, static_argnums=0)
 def parameter_slope(
     model: Model,
     problem: Problem,

@@ -33,15 +33,23 @@ class Factor(NamedTuple):
     half_log_det: Any  # NaN unless the Hessian is positive definite
 
 
-@jax.jit
-def factorise(
-    hessian: jax.Array, jacobian: jax.Array, loading: Pair, diagonal: Pair, damping: float
-) -> Factor:
-    """Eliminate the shocks from the last step to the first. E is `diagonal` plus `damping`."""
+def blank_factor(steps: int, states: int, root: int, later: int) -> Factor:
+    """Zeros of the right shapes, for compiled code that may or may not be given a factor."""
+
+    def stage(m: int, *stack: int) -> Stage:
+        shapes = ((states, m), (states, states), (m, m), (m, states))
+        return Stage(*(np.zeros((*stack, *shape)) for shape in shapes))
+
+    stacked = stage(later, steps - 1)
+    return Factor(stage(root), stacked, stacked.curvature, np.zeros(()))
+
+
+def factorise(hessian: jax.Array, jacobian: jax.Array, loading: Pair, diagonal: Pair) -> Factor:
+    """Eliminate the shocks from the last step to the first."""
 
     def eliminate(curvature: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, Stage]:
         cross = g.T @ curvature
-        lower = lax.linalg.cholesky(cross @ g + jnp.diag(e + damping), symmetrize_input=False)
+        lower = lax.linalg.cholesky(cross @ g + jnp.diag(e), symmetrize_input=False)
         inverse = lax.linalg.triangular_solve(lower, jnp.eye(e.size), left_side=True, lower=True)
         half = inverse @ cross
         return curvature - half.T @ half, Stage(g, curvature, inverse, inverse.T @ half)
@@ -100,10 +108,7 @@ def solve(
     )
 
 
-solve_compiled = jax.jit(solve)
-
-
-def solve_many(factor: Factor, slope: Array, pull: Array, offset: Array) -> tuple[Array, ...]:
+def solve_numpy(factor: Factor, slope: Array, pull: Array, offset: Array) -> tuple[Array, ...]:
     """`solve` in NumPy, so that a new number of right-hand sides compiles nothing."""
     return solve(jax.tree.map(np.asarray, factor), slope, pull, offset, np, _python_scan)
 
@@ -118,7 +123,6 @@ def _python_scan(step: Any, carry: Any, inputs: Any, reverse: bool = False) -> t
     return carry, [np.array(column) for column in zip(*outputs[::order], strict=True)]
 
 
-@jax.jit
 def covariances(factor: Factor) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Blocks of the inverse Hessian.
 

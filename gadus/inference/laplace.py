@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.derivatives import log_det_slopes, parameter_slope
-from gadus.inference.elimination import covariances, solve_compiled
+from gadus.inference.compiling import compiled
+from gadus.inference.derivatives import Expansion, log_det_slopes, parameter_slope
+from gadus.inference.elimination import Factor, covariances, solve
 from gadus.inference.newton import Mode
 from gadus.inference.state_space import Model, Problem
 
@@ -24,19 +25,21 @@ def laplace(model: Model, problem: Problem, parameters: Array, mode: Mode) -> Ma
     The mode moves with the parameters. One adjoint solve accounts for that, and also corrects
     value and gradient for the Newton step that was not taken.
     """
-    here, factor = mode.expansion, mode.factor
-    assert factor is not None
+    change, gradient, multipliers, covariance = _laplace(
+        model, problem, parameters, mode.expansion, mode.factor
+    )
+    value = mode.value + mode.decrement / 2 + float(np.asarray(change))
+    return Marginal(value, np.asarray(gradient), np.asarray(multipliers), covariance)
+
+
+@compiled(static=1)
+def _laplace(
+    model: Model, problem: Problem, parameters: Any, here: Expansion, factor: Factor
+) -> tuple[Any, ...]:
     point = (parameters, here.states, here.multipliers)
     covariance, sensitivity, variance = covariances(factor)
     direct, by_state, by_multiplier = log_det_slopes(model, problem, point, covariance, sensitivity)
-    move = solve_compiled(factor, by_state, here.gradient, by_multiplier)
-    slope = parameter_slope(model, problem, point, here.standardised, variance, move)
-
-    correction = np.asarray(here.gradient) @ np.asarray(move[0]) + mode.decrement / 2
-    flat_volume = 0.5 * np.log(2 * np.pi) * np.count_nonzero(np.asarray(problem.flat))
-    return Marginal(
-        value=float(here.value) + float(factor.half_log_det) - flat_volume + correction,
-        gradient=np.asarray(direct) + np.asarray(slope),
-        multipliers=np.asarray(here.multipliers) + np.asarray(move[2]),
-        covariance=covariance,
-    )
+    move = solve(factor, by_state, here.gradient, by_multiplier)
+    gradient = direct + parameter_slope(model, problem, point, here.standardised, variance, move)
+    volume = factor.half_log_det - 0.5 * np.log(2 * np.pi) * problem.flat.sum()
+    return volume + here.gradient @ move[0], gradient, here.multipliers + move[2], covariance

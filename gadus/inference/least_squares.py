@@ -4,7 +4,8 @@ import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.elimination import covariances
+from gadus.inference.compiling import compiled
+from gadus.inference.elimination import Factor, covariances
 from gadus.inference.marginal_fit import MarginalFit, Restart
 from gadus.inference.newton import find_mode
 from gadus.inference.precision import double_precision
@@ -17,13 +18,13 @@ def fit_least_squares(
     model: Model, problem: Problem, parameters: Array, shocks: Array, observations: float
 ) -> MarginalFit:
     """Minimise a model whose cost is half a sum of squares; `values` holds the residual sd."""
-    mode = find_mode(model, jax.device_put(problem), parameters, shocks, 1e-9)
-    squares = 2 * float(mode.expansion.value)
+    mode = find_mode(model, problem, parameters, shocks, 1e-9)
+    squares = 2 * mode.value
     sd = np.sqrt(max(squares / observations, 1e-24))
-    if not mode.converged or mode.factor is None:
+    if not mode.converged:
         message = "no unique minimum was found, so the data and penalties do not fix every effect"
         return MarginalFit(mode.states, np.array([sd]), message)
-    covariance = sd**2 * np.asarray(covariances(mode.factor)[0])
+    covariance = sd**2 * np.asarray(_covariance(mode.factor))
     states = mode.states
     return MarginalFit(
         states=states,
@@ -34,3 +35,8 @@ def fit_least_squares(
         restart=Restart(mode.shocks, np.zeros(0), np.zeros((0, 0))),
         diagnostics={"newton_decrement": mode.decrement},
     )
+
+
+@compiled()
+def _covariance(factor: Factor) -> jax.Array:
+    return covariances(factor)[0]

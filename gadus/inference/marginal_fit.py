@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.elimination import solve_many
+from gadus.inference.elimination import solve_numpy
 from gadus.inference.laplace import Marginal, laplace
 from gadus.inference.newton import Mode, find_mode
 from gadus.inference.parameters import Parameter
@@ -105,11 +105,10 @@ class _Objective:
             np.zeros((*point.marginal.multipliers.shape, size)),
         )
         if self.fixed.size:
-            assert point.mode.factor is not None
             units = np.zeros((point.mode.shocks.size, self.fixed.size))
             units[self.fixed, np.arange(self.fixed.size)] = 1
             pushes = self.problem.pushes(units)
-            _, moved, forces = solve_many(point.mode.factor, 0 * pushes, 0 * units, pushes)
+            _, moved, forces = solve_numpy(point.mode.factor, 0 * pushes, 0 * units, pushes)
             hessian[count:, count:] = self.problem.by_shock(forces)[self.fixed]
             response[..., count:] = moved
         return hessian, response
@@ -156,7 +155,7 @@ def fit_marginal(
     if restart is not None:
         shocks = np.where(problem.normal | problem.flat, restart.shocks, shocks)
     # Fixed effects start where the joint density has its mode.
-    first = find_mode(model, jax.device_put(problem), values, shocks, 1e-2)
+    first = find_mode(model, problem, values, shocks, 1e-2)
     point = objective.at(np.append(x, first.shocks[fixed]), first.shocks, None, 1e-3)
     if point is None:
         message = "no mode of the random effects was found from the starting values"
@@ -210,7 +209,6 @@ def _summarise(
     std_errors = np.full(len(parameters), np.nan)
     std_errors[objective.estimated] = np.linalg.norm(root[:count], axis=1)
     std_errors *= np.abs(slopes) * np.where([p.kind == "sd" for p in parameters], values, 1.0)
-    assert point.mode.factor is not None
     states, covariance = point.mode.states, np.asarray(point.marginal.covariance)
     return MarginalFit(
         states=states,

@@ -6,8 +6,7 @@ import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.elimination import Factor, solve_compiled
-from gadus.inference.precision import double_precision
+from gadus.inference.elimination import Factor, solve_numpy
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +30,13 @@ class Uncertainty:
         given = ((gradients @ self.covariance) * gradients).sum(axis=-1)
         return np.maximum(given, 0.0) + ((gradients @ self.spread) ** 2).sum(axis=-1)
 
-    @double_precision()
     def covariance_with(self, gradient: Array) -> Array:
         """(T, n) covariance of the states with one function of them all, of gradient (T, n)."""
         later = self.factor.later.gain.shape
         pull = np.zeros(self.factor.root.gain.shape[0] + later[0] * later[1])
-        _, given, _ = solve_compiled(self.factor, -gradient, pull, np.zeros_like(gradient))
+        _, given, _ = solve_numpy(self.factor, -gradient, pull, np.zeros_like(gradient))
         passed_on = self.spread @ np.einsum("tn,tnp->p", gradient, self.spread)
-        return self.scale**2 * np.asarray(given) + passed_on
+        return self.scale**2 * given + passed_on
 
     def draw(self, n: int, rng: np.random.Generator, steps: int | None = None) -> Array:
         """(steps, states, n) joint draws of the first `steps` states."""

@@ -57,7 +57,7 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True)
 class SurveyModel:
-    """`catchability` holds, for each survey and age in turn, which estimated log q applies or -1."""
+    """`catchability`: for each survey and age in turn, which estimated log q applies, or -1."""
 
     ages: int
     surveys: int

@@ -44,7 +44,7 @@ class SurveyOnlySettings(Settings):
 def years_within(
     chosen: tuple[int, ...], setting: str, years: Array, last: int, notes: list[str]
 ) -> list[int]:
-    """The chosen years after the first and before row `last`. Others are noted, as peels meet them."""
+    """The chosen years between the first row and row `last`. Peels cut others off: note them."""
     inside = sorted({year for year in chosen if years[0] < year < years[last]})
     if outside := sorted(set(chosen) - set(inside)):
         notes.append(
