@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from types import NoneType, UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Any
 
 from gadus.errors import InputError
 from gadus.estimators.estimator import Estimator, FitContext
@@ -29,16 +28,12 @@ class Assessment:
     ) -> "Assessment":
         estimator = find_estimator(model)
         data = load_stock(stock)
-        fields = estimator.settings.model_fields
         stored = data.presets.get(estimator.name, {}).get(preset or "", {})
         values = {key: _overlay(stored.get(key), value) for key, value in changes.items()}
-        if "seed" not in fields:
+        if "seed" not in estimator.settings.model_fields:
             seed = values.pop("seed", seed)
         if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
             raise InputError(f"The seed must be a whole number from 0 to 2^31 - 1, not {seed!r}.")
-        for key, value in values.items():
-            if key in fields and _takes_only_lists(fields[key].annotation):
-                values[key] = [value] if isinstance(value, str | int | float) else value
         return cls(estimator, data, preset, estimator.configure(data, preset, values), int(seed))
 
     @property
@@ -67,13 +62,3 @@ def _overlay(old: Any, new: Any) -> Any:
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         return {**old, **{key: _overlay(old.get(key), value) for key, value in new.items()}}
     return new
-
-
-def _takes_only_lists(annotation: Any) -> bool:
-    """R has no scalars, so its users write a list of one as the bare value."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        return _takes_only_lists(arguments[0])
-    if origin in (Union, UnionType):
-        return all(_takes_only_lists(option) for option in arguments if option is not NoneType)
-    return origin in (tuple, list)

@@ -74,6 +74,10 @@ class FitResult(UnsavedResult):
         return self._fit.neg_log_likelihood
 
     @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self._fit.settings)
+
+    @property
     def diagnostics(self) -> dict[str, Any]:
         return dict(self._fit.diagnostics)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 _MISSING = "–"
-_STARTS_AS_NUMBER = re.compile(r"[-+−<>≤≥]? ?\d|–$|$")
+_STARTS_AS_NUMBER = re.compile(r"[-+−<>≤≥]? ?\d[\d.,]*(e[-+]\d+|x)?([ %±/–-]|$)|–$|$")
 
 
 def number(value: float) -> str:

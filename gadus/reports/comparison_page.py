@@ -71,7 +71,7 @@ def _status(table: pd.DataFrame, records: dict[str, Record]) -> list[str]:
     below = int((last < 1).sum())
     agreement = f"They disagree on status: {below} of {len(last)} put SSB below Blim."
     if below in (0, len(last)):
-        agreement = f"All {len(last)} put SSB {'below' if below else 'at or above'} Blim."
+        agreement = f"Every fit puts SSB {'below' if below else 'at or above'} Blim."
     verdict = [
         f"In {last.name}, SSB / Blim runs from {number(last.min())} ({last.idxmin()}) to "
         f"{number(last.max())} ({last.idxmax()}). {agreement}"
@@ -84,7 +84,10 @@ def _status(table: pd.DataFrame, records: dict[str, Record]) -> list[str]:
 
 def _lowest_aic(records: dict[str, Record]) -> list[str]:
     aic = pd.Series({name: r["diagnostics"].get("aic") for name, r in records.items()}, dtype=float)
-    kinds = {(r["stock"], *r["years"], r["settings"].get("method")) for r in records.values()}
+    kinds = {
+        (r["stock"], *r["years"], r["diagnostics"].get("observations"), r["settings"].get("method"))
+        for r in records.values()
+    }
     if len(kinds) > 1 or aic.isna().any():
         return ["These fits cannot be ranked by AIC; compare their weights."]
     ranked = aic.sort_values()
@@ -93,8 +96,8 @@ def _lowest_aic(records: dict[str, Record]) -> list[str]:
 
 
 def _trends(table: pd.DataFrame, records: dict[str, Record]) -> Figure:
-    absolute = all(record["absolute"] for record in records.values())
     units = next(iter(records.values()))["units"]
+    absolute = all(record["absolute"] and record["units"] == units for record in records.values())
     # Survey units differ between models and catchabilities, so only their trends compare.
     relative = () if absolute else ("ssb", "biomass", "recruitment")
     quantities = list(table.quantity.unique())

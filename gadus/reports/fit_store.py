@@ -60,10 +60,11 @@ def optional_table(folder: Path, name: str) -> pd.DataFrame | None:
 def _scale(fit: Fit) -> dict[str, Any]:
     rule, ssb = fit.blim, fit.series.get("ssb")
     level = None if rule is None or ssb is None else rule.of(ssb.estimate, fit.stock.years)
+    unit = fit.stock.units.get("biomass", "") if rule and rule.value is not None else ""
     return {
         "absolute": fit.absolute,
         "blim": level,
-        "blim_basis": None if rule is None else str(rule),
+        "blim_basis": None if rule is None else f"{rule} {unit}".strip(),
         "mean_mortality_ages": fit.stock.mean_mortality_ages,
     }
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from gadus.reports.style import INK, PALETTE
@@ -159,15 +160,27 @@ def legend(figure: Figure) -> None:
 def year_axis(ax: Axes) -> None:
     """Whole years, few enough for the panel's width."""
     bins = max(3, round(ax.get_position().width * 11))
-    ax.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10]))
 
 
 def log_axis(ax: Axes, which: str = "y") -> None:
     """A logarithmic axis in plain numbers; matplotlib's own labels need mathtext."""
     getattr(ax, f"set_{which}scale")("log", nonpositive="mask")
     axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(LogFormatter())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain_tick(value)))
+    axis.set_minor_formatter(FuncFormatter(lambda value, _: _minor_log_tick(axis, value)))
+
+
+def _plain_tick(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e9 else f"{value:g}"
+
+
+def _minor_log_tick(axis: Axis, value: float) -> str:
+    """The fewer powers of ten an axis spans, the more of the ticks between them are labelled."""
+    low, high = sorted(axis.get_view_interval())
+    choices = ((3, "23456789"), (20, "235"), (300, "3"))
+    digits = next((digits for span, digits in choices if high < span * low), "")
+    return _plain_tick(value) if f"{value:.3e}"[0] in digits else ""
 
 
 def bubbles(ax: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike) -> None:
