@@ -22,6 +22,8 @@ from gadus.reports.study_results import NAMES, PROJECTED, StudyResults
 from gadus.reports.style import INK
 
 _MARKERS = "osD^vPX*<>"
+# The palette with its look-alikes, and the colour of Blim, last.
+_HUES = (0, 1, 2, 4, 9, 7, 3, 5, 6, 8)
 MOST_PANELS = 24
 
 
@@ -41,7 +43,13 @@ def _lines(
     for (scenario, name), group in rows.groupby(["scenario", "estimator"], sort=False):
         if scenario in axes:
             place = results.estimators.index(name)
-            yield axes[scenario], place, {"color": colour(place), "label": name}, group
+            yield axes[scenario], place, {"color": colour(_HUES[place % 10]), "label": name}, group
+
+
+def _band(results: StudyResults, ax: Axes, *columns: Any, **look: Any) -> None:
+    band(ax, *columns, **look, linewidth=1.3)
+    # Many bands on top of each other must not hide the lines.
+    ax.collections[-1].set_alpha(min(0.2, 0.4 / len(results.estimators)))
 
 
 def _axis_label(results: StudyResults, quantity: str) -> str:
@@ -64,7 +72,7 @@ def truth_and_estimates(results: StudyResults, quantity: str) -> Figure:
     rows = results.trajectories[results.trajectories["quantity"] == quantity]
     for ax, _, look, group in _lines(results, axes, rows):
         limits = group["estimate_q05"], group["estimate_q95"]
-        band(ax, group["year"], group["estimate_median"], *limits, **look, linewidth=1.2)
+        _band(results, ax, group["year"], group["estimate_median"], *limits, **look)
     for ax, _, _, group in _lines(results, axes, rows):
         # Estimators with different rules for Blim have different truths.
         ax.plot(group["year"], group["truth_median"], color=INK, label="Truth", zorder=3)
@@ -86,8 +94,8 @@ def by_year(results: StudyResults, quantity: str, metric: str, label: str, aim: 
     rows = scores[(scores["quantity"] == quantity) & (scores["metric"] == metric)]
     for ax, _, look, group in _lines(results, axes, rows[rows["period"].str.isdecimal()]):
         value, margin = 100 * group["value"], 200 * group["mc_error"]
-        upper = np.minimum(value + margin, 100) if aim else value + margin
-        band(ax, group["period"].astype(int), value, value - margin, upper, **look)
+        limits = np.clip([value - margin, value + margin], *((0, 100) if aim else (-100, np.inf)))
+        _band(results, ax, group["period"].astype(int), value, *limits, **look)
     for ax in axes.values():
         reference_line(ax, aim, "Nominal" if aim else "No bias")
         year_axis(ax)

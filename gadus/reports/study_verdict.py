@@ -29,6 +29,7 @@ class Finding:
     grade: Grade
     faults: tuple[str, ...] = ()
     gravity: float = 0.0
+    few: bool = False
 
 
 def with_error(score: Score | None, signed: bool = False, digits: int = 0) -> str:
@@ -76,7 +77,7 @@ def judge(results: StudyResults, scenario: str, estimator: str) -> Finding:
         return Finding(scenario, "fails", tuple(miss[2] for miss in clear), clear[0][0])
     near = sorted((miss for miss in misses if miss[0] > 1e-12), reverse=True)
     if judged < FEWEST_REPLICATES:
-        return Finding(scenario, "unclear", (f"{judged} scored replicates are too few to tell",))
+        return Finding(scenario, "unclear", (f"only {judged} replicates were scored",), few=True)
     if near:
         return Finding(scenario, "unclear", (near[0][2],), near[0][0])
     if not results.score(scenario, estimator, "coverage_95"):
@@ -106,7 +107,13 @@ def verdict(results: StudyResults) -> tuple[list[str], Tone]:
         if names
     ]
     sentences = [f"Verdict: {'; '.join(clauses)}.", *results.details.get("warnings", [])]
-    sentences += [_account(results, name, found) for name, found in findings.items()]
+    few = [name for name in unclear if all(finding.few for finding in findings[name])]
+    sentences += [_account(results, name, findings[name]) for name in findings if name not in few]
+    if few:
+        sentences.append(
+            f"Fewer than {FEWEST_REPLICATES} replicates were scored for {_listed(few)}, too few to "
+            "judge by. Run more with --replicates."
+        )
     sentences += _risk(results)
     tone: Tone = "bad" if len(failing) == len(grades) else "warning"
     return sentences, "good" if len(passing) == len(grades) else tone
@@ -163,9 +170,10 @@ def _risk(results: StudyResults) -> list[str]:
         return []
     who, claimed, true, _ = max(found, key=lambda entry: abs(entry[1].value - entry[2].value))
     gap = "The widest gap in projected risk is that of" if len(found) > 1 else "In projections by"
+    fixed = ", as the true outcome was the same in every replicate" * (true.error < 1e-9)
     sentences = [
         f"{gap} {who}: the claimed annual risk of SSB < Blim averaged {with_error(claimed)}, and "
-        f"the true risk was {with_error(true)}."
+        f"the true risk was {with_error(true)}{fixed}."
     ]
     who, _, _, worst = max(found, key=lambda entry: entry[3].value)
     if worst.value - 2 * worst.error > FALSE_SAFETY:
