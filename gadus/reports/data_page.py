@@ -8,7 +8,7 @@ import pandas as pd
 from gadus.arrays import Array
 from gadus.reports import data_plots
 from gadus.reports.page import Chart, Page, Section, Table
-from gadus.stocks.catch_curve import mean_declines
+from gadus.stocks.catch_curve import mean_declines, natural_declines
 from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
 from gadus.stocks.table import spans
 
@@ -108,7 +108,7 @@ def _survey_section(stock: Stock, survey: Survey, number: int) -> Section:
         if survey.catchability is not None:
             curve["catchability"] = survey.catchability[:-1]
             curve["implied Z"] = declines + np.diff(np.log(survey.catchability))
-            curve["M"] = stock.natural_mortality.mean(axis=0)[:-1]
+            curve["M"] = natural_declines(survey, stock)
             caption += " If the implied Z is implausible, so is the catchability."
         blocks.append(Table(caption, pd.DataFrame(curve)[np.isfinite(declines)]))
     return Section(f"Survey: {survey.name}", blocks)

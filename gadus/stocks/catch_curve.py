@@ -22,6 +22,13 @@ def mean_declines(survey: Survey, stock: Stock) -> Array:
     return np.ma.masked_invalid(_true_age_declines(survey, stock)).mean(axis=0).filled(np.nan)
 
 
+def natural_declines(survey: Survey, stock: Stock) -> Array:
+    """(ages - 1,) mean M from one survey to the next, which spans parts of two ages."""
+    surveyed = (survey.weights > 0).any(axis=1)
+    m, timing = stock.natural_mortality[surveyed].mean(axis=0), survey.timing[surveyed].mean()
+    return (1 - timing) * m[:-1] + timing * m[1:]
+
+
 def most_informative(surveys: Sequence[Survey], stock: Stock) -> Survey:
     """The survey that follows most cohorts through most ages, whatever the order or units."""
 
@@ -42,9 +49,9 @@ def catchability_pattern(survey: Survey, stock: Stock) -> Array:
     as fast as those. Younger fish are taken to die at M + F × catchability, and the rest of
     their change is put down to catchability.
     """
-    m = stock.natural_mortality.mean(axis=0)
-    m = (m[:-1] + m[1:]) / 2 if survey.timing.mean() > 0.5 else m[:-1]
-    excess = mean_declines(survey, stock) - m
+    from scipy.special import lambertw
+
+    excess = mean_declines(survey, stock) - natural_declines(survey, stock)
     steps = np.flatnonzero(np.isfinite(excess))
     q = np.ones(len(stock.ages))
     if not steps.size:
@@ -53,7 +60,8 @@ def catchability_pattern(survey: Survey, stock: Stock) -> Array:
     selected = min(steps[excess[steps] >= 0.75 * f], default=len(excess))
     for age in steps[::-1]:
         if age < selected:
-            fishing = f * q[age + 1] * min(np.exp(excess[age] - f * q[age + 1]), 1.0)
+            # Solves fishing = F × q[age], where q[age] = q[age + 1] × exp(excess - fishing).
+            fishing = lambertw(f * q[age + 1] * np.exp(excess[age])).real
         else:
             fishing = _LEAST_F
         q[: age + 1] = q[age + 1] * min(np.exp(excess[age] - fishing), 1.0)

@@ -70,14 +70,19 @@ def is_number(text: str) -> bool:
 
 
 def year_of(cell: Cell) -> int | None:
-    match = _YEAR.fullmatch(cell.word) or _DATE.fullmatch(cell.word)
+    match = _YEAR.fullmatch(_label(cell)) or _DATE.fullmatch(cell.word)
     return int(re.sub("[, ]", "", match[1])) if match else None
 
 
 def age_of(cell: Cell) -> tuple[int, bool] | None:
     """The age and whether it is a plus group. R turns the header '8+' into 'X8.'."""
-    match = _AGE.fullmatch(cell.word)
+    match = _AGE.fullmatch(_label(cell))
     return (int(match[2]), bool(match[1] or match[3])) if match else None
+
+
+def _label(cell: Cell) -> str:
+    in_exponent_form = re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", cell.word)
+    return f"{float(cell.word):g}" if in_exponent_form else cell.word
 
 
 def read_numbers(

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gadus.errors import InputError
 from gadus.settings import Settings
@@ -83,7 +83,7 @@ class SurveyDescription(Settings):
 class StockDescription(Settings):
     """Fields of type Any are tables: a number, a list by age, a file or a pandas frame."""
 
-    format_version: StrictInt = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
     name: Text = ""
     credit: Text = ""
     units: dict[Literal["numbers", "weight", "biomass"], Text] = Field(default_factory=dict)

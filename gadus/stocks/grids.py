@@ -43,13 +43,13 @@ def text_grid(path: Path) -> Grid:
         raise InputError(f"{path}: cannot be split into cells ({error}). Save it again.") from None
 
 
-def workbook_grids(path: Path) -> dict[str, Grid]:
+def workbook_grids(path: Path, notes: list[str]) -> dict[str, Grid]:
     """The sheets that are not empty, by name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     data = read_bytes(path)
     try:
-        _check_extent(data, str(path))
+        _inspect(data, str(path), notes)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         sheets = {printable(name): book.get_sheet_by_name(name) for name in names}
@@ -117,8 +117,9 @@ def _delimiter(text: str) -> str:
     return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
 
 
-def _check_extent(data: bytes, source: str) -> None:
-    """Refuse a huge sheet before the reader allocates it: one far cell is enough to make one."""
+def _inspect(data: bytes, source: str, notes: list[str]) -> None:
+    """Look for what the reader does not report: cells in error, which it leaves empty, and a
+    sheet too large to allocate, which one far cell is enough to make."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, zlib.error):
@@ -127,8 +128,11 @@ def _check_extent(data: bytes, source: str) -> None:
     limits.check_limit(size, limits.UNPACKED_WORKBOOK_BYTES, "bytes unpacked", source)
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            height = width = 0
-            for match in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>]*[^/]>', archive.read(name)):
+            sheet, height, width = archive.read(name), 0, 0
+            if error := re.search(rb'c r="(\w+)"[^>]* t="e"', sheet):
+                cell = error[1].decode()
+                notes.append(f"{source}: cells that show an error, as {cell} does, are missing.")
+            for match in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet):
                 column = sum((letter - 64) * 26**i for i, letter in enumerate(match[1][::-1]))
                 height, width = max(height, int(match[2])), max(width, column)
                 limits.check_limit(height * width, limits.CELLS, "cells", source)

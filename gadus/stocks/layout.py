@@ -24,6 +24,7 @@ from gadus.stocks.table import Table
 Row = list[Cell]
 
 _SUMMARY = re.compile(r"(grand |row |col\w* )?(tot|sum|mean|av[eg]|median|all\b|min|max|fbar)")
+_DAMAGED = re.compile(r"[\d+#]|plus|gp|^inf$")
 _VALUE_WORDS = ("value", "data", "estimate", "index", "obs", "freq")
 
 
@@ -94,7 +95,8 @@ def _layout(rows: list[Row], i: int) -> str:
         return ""
     years, ages = ([cell for cell in filled if test(cell)] for test in (_is_year, _is_age))
     if years:
-        if ages or len(years) < max(2, len(filled) - 3):
+        numbers = any(is_number(cell.text) for cell in filled if cell not in years)
+        if ages or numbers or len(years) < max(2, len(filled) - 3):
             return ""
         # A row of data can hold numbers that look like years, but not one after another.
         steps = np.abs(np.diff([year_of(cell) or 0 for cell in years]))
@@ -169,15 +171,13 @@ class _Reader:
             yield _Entry(next(labels), next(labels), _at(row, names[column.lower()]))
 
     def wide(self, rows: list[Row], across: bool) -> Iterator[_Entry]:
-        label = _is_age if across else _is_year
-        first = next((row for row in rows[1:] if any(is_number(c.text) for c in row)), rows[1])
+        is_label, is_head = (_is_age, _is_year) if across else (_is_year, _is_age)
+        first = next(row for row in rows[1:] if any(is_number(cell.text) for cell in row))
         header = self._align(rows[0], first)
-        heads = _is_year if across else _is_age
-        corner = header[: next(i for i, cell in enumerate(header) if heads(cell))]
-        side = _find(corner, AGE_WORDS if across else YEAR_WORDS)
+        heads = [i for i, cell in enumerate(header) if is_head(cell)]
+        side = _find(header, AGE_WORDS if across else YEAR_WORDS)
         if side is None:
-            labelled = [i for i in range(len(corner)) if label(_at(first, i))]
-            side = labelled[-1] if labelled else None
+            side = max((i for i in range(heads[0]) if is_label(_at(first, i))), default=None)
         if side is not None:
             body = self._body(header, rows[1:], side, across)
         else:  # one row of values, for all years or for all ages
@@ -187,15 +187,18 @@ class _Reader:
                     f"{self.source}, {first[0].place}: {first[0].text[:40]!r} is not "
                     f"{'an age' if across else 'a year'}. Begin each row with one."
                 )
-        for index in range(len(corner), max(len(row) for row in [header, *body])):
+        for index in range(max(len(row) for row in [header, *body])):
             head = _at(header, index)
-            if heads(head):
+            row_names = index == side or (index == 0 and not head.word)
+            if index in heads:
                 for row in body:
                     other = None if side is None else row[side]
-                    labels = (head, other) if across else (other, head)
-                    yield _Entry(labels[0], labels[1], _at(row, index))
-            elif any(is_number(_at(row, index).text) for row in body):
-                self._pass_over(head, "a year" if across else "an age", "column")
+                    year, age = (head, other) if across else (other, head)
+                    yield _Entry(year, age, _at(row, index))
+            elif not row_names and any(is_number(_at(row, index).text) for row in body):
+                among = heads[0] < index < heads[-1]
+                named = not (among or is_missing(head.text) or _DAMAGED.search(head.word))
+                self._pass_over(head, "a year" if across else "an age", "column", named)
 
     def _align(self, header: Row, first: Row) -> Row:
         """R's write.table gives the column of row names no header."""
@@ -235,8 +238,7 @@ class _Reader:
             )
         return body
 
-    def _pass_over(self, label: Cell, expected: str, line: str) -> None:
-        named = line == "column" and label.word and not re.search(r"\d|\+|plus|gp", label.word)
+    def _pass_over(self, label: Cell, expected: str, line: str, named: bool = False) -> None:
         if not (named or _SUMMARY.match(label.word)):
             raise InputError(
                 f"{self.source}, {label.place}: {label.text[:40]!r} is not {expected}, but its "

@@ -62,7 +62,7 @@ def _describe(path: Path, notes: list[str]) -> Mapping[str, Any]:
     if suffix == ".toml":
         return read_toml(path, notes)
     if suffix in WORKBOOKS:
-        sheets = workbook_grids(path)
+        sheets = workbook_grids(path, notes)
         if len(sheets) == 1 or (sheets and not any(map(key_of, sheets))):
             return {"stock_weight": path.name}
         return describe_tables(sheets, path, notes)

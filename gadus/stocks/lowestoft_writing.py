@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gadus.arrays import Array
 from gadus.stocks.lowestoft_set import FILE_NAMES, NO_PLUS_GROUP
@@ -16,19 +17,19 @@ def write_lowestoft(stock: Stock, folder: Path) -> list[str]:
     title = printable(stock.name) + ("" if stock.plus_group else f" {NO_PLUS_GROUP}")
     notes = ["Lowestoft files hold no Blim, Fbar ages or catchability; stock.toml does."]
     catches = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
-    fished = np.isfinite(np.column_stack(catches)).any(axis=1) if catches else None
+    fished = _span(np.isfinite(np.column_stack(catches or [stock.years])).any(axis=1))
     files = {}
     for code, (key, (ending, _)) in enumerate(FILE_NAMES.items(), start=1):
         values = getattr(stock, key)
         if values is None or not np.isfinite(values).any():
             continue
-        rows = _span(fished) if key.startswith("catch") and fished is not None else slice(None)
+        rows = fished if key.startswith("catch") else slice(None)
         files[f"{ending}.dat"] = _table(f"{title}: {key}", code, stock, rows, values)
     # SAM also wants the catch split into landings and discards. Here it is all landed.
     index = [printable(stock.name), "1", *files]
-    if "cn.dat" in files and "cw.dat" in files and fished is not None:
+    if "cn.dat" in files and "cw.dat" in files:
         ones = np.ones_like(stock.maturity)
-        files["lf.dat"] = _table(f"{title}: landed fraction", 0, stock, _span(fished), ones)
+        files["lf.dat"] = _table(f"{title}: landed fraction", 0, stock, fished, ones)
         files["lw.dat"] = files["dw.dat"] = files["cw.dat"]
     fleets = [survey for survey in stock.surveys if np.isfinite(survey.adjusted_index).any()]
     if fleets:
@@ -66,7 +67,7 @@ def _fleet(survey: Survey, stock: Stock, notes: list[str]) -> list[str]:
     return head + [f"1 {_row(row)}" for row in index[rows, columns]]
 
 
-def _span(present: Array) -> slice:
+def _span(present: ArrayLike) -> slice:
     found = np.flatnonzero(present)
     return slice(found[0], found[-1] + 1) if found.size else slice(None)
 

@@ -72,7 +72,7 @@ class Sources:
             )
         if path.suffix.lower() not in WORKBOOKS:
             return text_grid(path)
-        sheets = workbook_grids(path)
+        sheets = workbook_grids(path, self.notes)
         if reference.sheet is not None:
             names = [name for name in sheets if name.lower() == reference.sheet.lower()]
         else:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from gadus.errors import InputError
@@ -49,6 +50,7 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
 
 def printable(text: str) -> str:
     """One line with no control characters, which a terminal would obey."""
+    text = unicodedata.normalize("NFC", text)
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
