@@ -14,19 +14,20 @@ from gadus.dask_jobs.output_folder import Destination
 from gadus.errors import InputError, suggestion
 from gadus.files import read_csv
 from gadus.reports.page import Page
+from gadus.reports.painter import Painter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # kind: (the module whose `page` reads the folder, the main table)
 KINDS = {
-    "fit": ("reports.fit_page", "summary"),
-    "growth": ("reports.growth_page", "weights"),
-    "comparison": ("reports.comparison_page", "comparison"),
-    "projection": ("reports.projection_page", "projection"),
-    "study": ("reports.study_page", "scores"),
-    "mse": ("reports.mse_page", "performance"),
-    "data": ("api.describing", "stock_weight"),
+    "fit": ("gadus.reports.fit_page", "summary"),
+    "growth": ("gadus.reports.growth_page", "weights"),
+    "comparison": ("gadus.reports.comparison_page", "comparison"),
+    "projection": ("gadus.reports.projection_page", "projection"),
+    "study": ("gadus.reports.study_page", "scores"),
+    "mse": ("gadus.reports.mse_page", "performance"),
+    "data": ("gadus.api.describing", "stock_weight"),
 }
 
 
@@ -91,12 +92,16 @@ class UnsavedResult(Result):
 
     def save(self, out: str | Path | None = None, *, overwrite: bool = False) -> Path:
         """Write the tables and the report, by default under ./gadus-results; give the folder."""
-        from gadus.reports.html import write_report
+        return self._save(out, overwrite, None)
 
+    def _save(self, out: str | Path | None, overwrite: bool, painter: Painter | None) -> Path:
         with Destination(self._kind, self._name, self._identity, out, overwrite).claim() as folder:
             self._write(folder)
+            drawn = painter.start(KINDS[self._kind][0], folder) if painter else None
+            from gadus.reports.html import write_report
+
             self._page = read_page(self._kind, folder)
-            write_report(self._page, folder)
+            write_report(self._page, folder, drawn)
         return folder
 
     @cached_property
@@ -115,4 +120,4 @@ class UnsavedResult(Result):
 
 
 def read_page(kind: str, folder: Path) -> Page:
-    return import_module(f"gadus.{KINDS[kind][0]}").page(folder)
+    return import_module(KINDS[kind][0]).page(folder)

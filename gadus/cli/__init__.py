@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import os
 import signal
 import sys
 import traceback
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 
 from gadus.cli.commands import app
 from gadus.errors import InputError
+from gadus.reports.painter import Painter
 
 BAD_INPUT = 2
 # Python's own status for an uncaught error is 1, which here means "did not converge".
@@ -26,15 +28,20 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    status = execute(sys.argv[1:])
+    painter = Painter() if sys.argv[1:2] == ["fit"] and (os.cpu_count() or 1) > 1 else None
+    try:
+        status = execute(sys.argv[1:], painter)
+    finally:
+        if painter:
+            painter.close()
     gc.freeze()
     sys.exit(status)
 
 
-def execute(arguments: Sequence[str]) -> int:
+def execute(arguments: Sequence[str], painter: Painter | None = None) -> int:
     """Run one command, and give its exit status."""
     try:
-        app(args=list(arguments), prog_name="gadus")
+        app(args=list(arguments), prog_name="gadus", obj=painter)
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except InputError as error:

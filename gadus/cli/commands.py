@@ -108,6 +108,7 @@ def run(
 
 @app.command()
 def fit(
+    context: Context,
     model: Model,
     stock: Stock,
     preset: Preset = None,
@@ -139,7 +140,7 @@ def fit(
     except InputError as error:
         folder = result.save(out, overwrite=overwrite)
         raise InputError(f"{error}\nThe fit itself is saved in {folder}.") from None
-    _show(result, result.save(out, overwrite=overwrite))
+    _show(result, result._save(out, overwrite, painter=context.obj))
     raise Exit(0 if result.converged else NOT_CONVERGED)
 
 

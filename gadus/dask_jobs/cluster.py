@@ -167,5 +167,9 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 
 def _close_quietly(resource: Any) -> None:
+    # A client that is closed while it tries to reconnect logs a long traceback.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
     with suppress(Exception):
         resource.close(timeout=5)
+    log.disabled = was_disabled

@@ -1,13 +1,10 @@
 """A replicate function packed with the user's own modules, for workers that share no files."""
 
-import atexit
 import importlib
 import io
-import shutil
 import site
 import sys
 import sysconfig
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -38,17 +35,16 @@ class Parcel:
     code: str
     token: str = field(default_factory=lambda: uuid4().hex)
 
-    def unpack(self, same_machine: bool) -> Replicate:
-        if same_machine:
+    def unpack(self, scratch: Path | None) -> Replicate:
+        """The user's modules are written under `scratch`; without it they are used in place."""
+        if scratch is None:
             sys.path.extend(root for root in self.roots if root not in sys.path)
         elif self.sources:
-            self._install()
+            self._install(scratch / f"plugins-{self.token}")
         importlib.invalidate_caches()
         return cloudpickle.loads(self.pickled)
 
-    def _install(self) -> None:
-        root = Path(tempfile.mkdtemp(prefix="gadus-plugins-"))
-        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    def _install(self, root: Path) -> None:
         for name, text in self.sources.items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_bytes(text)

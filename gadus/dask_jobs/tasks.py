@@ -1,6 +1,9 @@
 """What runs as a task on a worker."""
 
 import os
+from pathlib import Path
+
+from distributed import get_worker
 
 from gadus.dask_jobs.batch import Batch, Replicate, run_batch
 from gadus.dask_jobs.parcel import Parcel, package_fingerprint
@@ -21,7 +24,8 @@ def compute(
     if token not in _unpacked:
         if parcel is None:
             return None
-        _unpacked[token] = parcel.unpack(same_machine)
+        scratch = None if same_machine else Path(get_worker().local_directory)
+        _unpacked[token] = parcel.unpack(scratch)
         for old in list(_unpacked)[:-_KEPT]:
             del _unpacked[old]
     return run_batch(_unpacked[token], indices, budget)

@@ -64,7 +64,7 @@ def _status(
         # SSB cannot be under its own minimum, so a small risk says nothing.
         findings = [f"{status}."]
         basis = (
-            "Blim is taken as the lowest SSB of the series, which no past year can be below. "
+            "Blim is taken as the lowest SSB of the series, so this says little about risk. "
             "Set `blim` in stock.toml to judge the stock's status."
         )
         tone = "neutral"

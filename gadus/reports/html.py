@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
 _DOTS_PER_INCH = 130
 
 
-def write_report(page: Page, folder: Path) -> Path:
+def write_report(page: Page, folder: Path, drawn: Mapping[str, bytes] | None = None) -> Path:
+    """`drawn` holds the images that a Painter has finished so far."""
     images = {}
-    for chart in page.charts:
-        data = _png(chart)
+    for chart in reversed(page.charts):
+        data = (drawn or {}).get(chart.name) or png(chart)
         stem = re.sub(r"[^\w.-]+", "-", chart.name)
         write_bytes(folder / "figures" / f"{stem}.png", data)
         images[chart.name] = base64.b64encode(data).decode()
@@ -37,7 +39,7 @@ def write_report(page: Page, folder: Path) -> Path:
 def notebook_html(page: Page) -> str:
     """The verdict, the headline tables and the first figure."""
     charts = page.charts[:1]
-    images = {chart.name: base64.b64encode(_png(chart)).decode() for chart in charts}
+    images = {chart.name: base64.b64encode(png(chart)).decode() for chart in charts}
     template = _templates().get_template("notebook.html")
     return template.render(page=page, charts=charts, images=images)
 
@@ -47,7 +49,7 @@ def draw(chart: Chart) -> "Figure":
         return chart.draw()
 
 
-def _png(chart: Chart) -> bytes:
+def png(chart: Chart) -> bytes:
     buffer = io.BytesIO()
     with styled():
         chart.draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH)

@@ -75,7 +75,7 @@ def panels(
     count = max(1, len(names))
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.5), layout="none" if fixed else "constrained")
+    figure = Figure(figsize=(WIDTH, rows * height + 0.5), layout=None if fixed else "constrained")
     if fixed:
         _fix_margins(figure, rows, columns, 0.45 if sharex else 0.8, bool(ylabel))
     grid = figure.subplots(rows, columns, sharex=sharex, sharey=sharey, squeeze=False)

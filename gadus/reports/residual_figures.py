@@ -31,7 +31,7 @@ def patterns(
     residuals: pd.DataFrame, column: str = "standardized", ylabel: str = "Standardized residual"
 ) -> Figure:
     """Residuals on the grid of years and ages, then by year, age, cohort and prediction."""
-    figure = Figure(figsize=(plots.WIDTH, 5.4), layout="none")
+    figure = Figure(figsize=(plots.WIDTH, 5.4))
     figure.subplots_adjust(left=0.08, right=0.98, bottom=0.1, top=0.94, wspace=0.12, hspace=0.32)
     axes = figure.subplot_mosaic("gggg;yacp", height_ratios=[1.5, 1])
     values = residuals[column]

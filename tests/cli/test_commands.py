@@ -31,7 +31,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_drawing(monkeypatch):
     """Figures take most of a command's time, and have tests of their own."""
-    monkeypatch.setattr("gadus.reports.html._png", lambda chart: b"")
+    monkeypatch.setattr("gadus.reports.html.png", lambda chart: b"")
 
 
 def header(path):

@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from toy_estimators import GROWTH, TOY
+from toy_replicates import wait_until
 
 import gadus
 from gadus.reports import fit_page, growth_page
 from gadus.reports.fit_store import write_fit
-from gadus.reports.html import draw, write_report
+from gadus.reports.html import draw, png, write_report
+from gadus.reports.painter import Painter
 from gadus.stocks.stock import Blim
 
 
@@ -107,3 +109,14 @@ def test_a_growth_report_shows_forecasts_cohorts_and_residuals(tmp_path):
     figures = {chart.name: draw(chart) for chart in page.charts}
     assert list(figures) == ["weights", "cohorts", "observed-predicted", "residuals"]
     assert max(figures["weights"].axes[0].lines[0].get_xdata()) == stock.years[-1] + 2
+
+
+def test_a_second_process_draws_the_same_figure(fit, tmp_path):
+    first = page_of(fit, tmp_path).charts[0]
+    painter = Painter()
+    try:
+        drawn = painter.start(fit_page.__name__, tmp_path)
+        wait_until(lambda: first.name in drawn)
+    finally:
+        painter.close()
+    assert drawn[first.name] == png(first)
