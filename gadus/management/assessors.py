@@ -24,8 +24,8 @@ from gadus.population.recruitment import StockRecruit, fit_recruitment
 from gadus.settings import Settings, validate
 from gadus.stocks.stock import Stock
 
-# The Fbar, summed over years, that Z - M must show before catches can be set against it.
-ENOUGH_FISHING = 0.5
+# Fbar summed over years. Survey year effects of 0.3 leave such a sum of Z - M about 0.4 in error.
+ENOUGH_FISHING, LEAST_FISHING = 1.5, 0.5
 MAX_LAG = 5
 
 
@@ -157,24 +157,27 @@ def _tied_to_catches(state: State, outlook: Outlook, data: Stock) -> tuple[Outlo
     """Selectivity, and reported catch over the catch that a survey-only fit implies, of late.
 
     Dividing by an estimated F near 0 would give any advice at all. So the recent years pass over
-    closures and reach back until they hold enough fishing; if they never do, the rest is assumed,
-    which errs towards a small catch. The last year is left out, as its Z is mostly a guess.
+    closures and reach back until they hold enough fishing; if they hold hardly any, some is
+    assumed, which errs towards a small catch. The last year is left out: its Z is mostly a guess.
     """
-    stock = outlook.stock
+    stock, weights = outlook.stock, outlook.stock.mean_mortality_weights
     assert data.catch_total is not None
     reported = data.catch_total[stock.years - data.years[0]]
     fished = np.flatnonzero(reported[:-1] > 0)[::-1]
     if not fished.size:
         raise NoAdvice("there is no reported catch to advise relative to")
-    fbar = state.f @ stock.mean_mortality_weights
-    needed = np.searchsorted(np.cumsum(fbar[fished]), ENOUGH_FISHING) + 1
+    needed = np.searchsorted(np.cumsum(state.f[fished] @ weights), ENOUGH_FISHING) + 1
     rows = fished[: max(int(needed), RECENT_YEARS)]
-    lacking = max(ENOUGH_FISHING - fbar[rows].sum(), 0.0) / len(rows)
+    lacking = max(LEAST_FISHING - (state.f[rows] @ weights).sum(), 0.0) / len(rows)
     f = state.f[rows] + lacking * outlook.selectivity[0]
-    caught = baranov_catch(state.numbers[rows], f, state.m[rows])
-    implied = (caught * biology_of(stock, rows)[1]).sum()
-    selectivity: Array = f.sum(axis=0) / (f @ stock.mean_mortality_weights).sum()
-    return replace(outlook, selectivity=selectivity[None]), float(reported[rows].sum() / implied)
+    fbar = f @ weights
+    selectivity: Array = f.sum(axis=0) / fbar.sum()
+    biomass = state.numbers[rows] * biology_of(stock, rows)[1]
+    implied = baranov_catch(biomass, fbar[:, None] * selectivity, state.m[rows]).sum(axis=1)
+    # As harvest rates the years count alike, so the errors of successive Zs cancel.
+    exploitable = biomass @ selectivity
+    scale = (reported[rows] / exploitable).sum() / (implied / exploitable).sum()
+    return replace(outlook, selectivity=selectivity[None]), float(scale)
 
 
 def _truth(population: Population, last_year: int) -> Assessment:

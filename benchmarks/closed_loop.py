@@ -1,0 +1,86 @@
+"""Time a closed loop with SURBA+ refitted every year, and the same loop with the shortcut.
+
+    python benchmarks/closed_loop.py [--replicates 1000] [--truth cod-3ps-mse] [--out DIR]
+
+Each time is of a whole `gadus run` on two workers: start-up, conditioning, compilation (with an
+empty cache), scoring and report.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import tomli_w
+
+YEARS = 20
+RULE = {"rule": "hockey-stick", "parameters": {"fbar": 0.2, "trigger": 2}}
+
+
+def run(truth, assessors, replicates, folder):
+    """Seconds, and the peak memory of any worker in bytes."""
+    tables = tomllib.loads((files("gadus.scenarios") / f"built_in/{truth}.toml").read_text("utf-8"))
+    tables["replicates"], tables["loop"] = replicates, {"years": YEARS}
+    tables["procedures"] = [{"name": name, "assessor": name, **RULE} for name in assessors]
+    scenario = folder.with_suffix(".toml")
+    scenario.write_text(tomli_w.dumps(tables), "utf-8")
+    command = [sys.executable, "-m", "gadus", "run", str(scenario)]
+    command += ["--workers", "2", "--out", str(folder), "--overwrite"]
+    with tempfile.TemporaryDirectory() as cache:
+        environment = {**os.environ, "GADUS_CACHE": cache}
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max([peak, *(c.memory_info().rss for c in process.children(recursive=True))])
+            time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"gadus run {scenario} ended with status {process.returncode}")
+    return time.perf_counter() - start, peak
+
+
+def scores(folder, name):
+    table = pd.read_csv(folder / name).set_index(["procedure", "period", "metric"])
+    return table.sort_index()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--replicates", type=int, default=1000)
+    parser.add_argument("--truth", default="cod-3ps-mse", choices=["cod-3ps-mse", "cod-3m-mse"])
+    parser.add_argument("--out", type=Path, help="keep the results in this folder")
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        out = asked.out or Path(scratch)
+        out.mkdir(parents=True, exist_ok=True)
+        print(f"{asked.replicates:,} replicates x {YEARS} years on the truth of {asked.truth}\n")
+        print("| assessor | seconds | failed fits | peak worker memory |\n|---|---|---|---|")
+        # The shortcut rides along in the full loop, so that one run gives their paired difference.
+        for name, beside in (("shortcut", []), ("surba-plus", ["shortcut"])):
+            seconds, peak = run(asked.truth, [name, *beside], asked.replicates, out / name)
+            own = scores(out / name, "performance.csv")
+            failed = own.loc[(name, "all", "failed_fits"), "value"]
+            print(f"| {name} | {seconds:.0f} | {failed:.2%} | {peak / 1e9:.2f} GB |", flush=True)
+        paired = scores(out / "surba-plus", "differences.csv")
+
+    print("\n| score | period | SURBA+ | shortcut | difference ± MC error |\n|---|---|---|---|---|")
+    for metric in ("prob1", "prob2", "prob3"):
+        for period in ("long", "all"):
+            full, short = (
+                own.loc[(n, period, metric), "value"] for n in ("surba-plus", "shortcut")
+            )
+            gap = paired.loc["shortcut", period, metric]
+            difference = f"{100 * gap['value']:+.1f} ± {100 * gap['mc_error']:.1f}"
+            print(f"| {metric.title()} | {period} | {full:.1%} | {short:.1%} | {difference} |")
+
+
+if __name__ == "__main__":
+    main()
