@@ -44,12 +44,18 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
     if settings.draws and fit.sampler is None:
         raise InputError(f"conditioning.draws: '{fit.model}' gives no joint draws. Remove draws.")
     stock, point = fit.stock, fit.state
-    if settings.draws:
+    # A fit that has not converged has no covariance worth drawing from.
+    if settings.draws and fit.converged:
         bank = fit.draw(settings.draws, keyed(seed, "conditioning"))
         source = f"one of {settings.draws} joint draws from"
     else:
         bank = State(point.numbers[None], point.f[None], point.m[None])
         source = "the estimates of"
+    if not all(np.isfinite(part).all() for part in (bank.numbers, bank.z)):
+        raise InputError(
+            f"conditioning: the {fit.model} fit to '{stock.name}' is not finite "
+            f"({fit.message or 'too uncertain'}). Find settings that work with `gadus fit`."
+        )
     notes = [f"The true past of {stock.name} is {source} its {fit.model} fit."]
     scale = 1.0
     if settings.anchor is not None:
@@ -99,7 +105,7 @@ def life_history(settings: LifeHistory, growth: Growth, maturity: Maturity) -> H
     ]
     m = table(along_ages(settings.natural_mortality, ages, "life_history.natural_mortality"))
     stock = Stock(
-        name="life-history stock",
+        name="the life-history stock",
         years=years,
         ages=ages,
         plus_group=settings.plus_group,

@@ -22,6 +22,7 @@ from gadus.operating_models.history import (
 from gadus.operating_models.recruitment import (
     RecruitmentModel,
     describe,
+    describe_stated,
     fitted_recruitment,
     stated_recruitment,
 )
@@ -95,6 +96,7 @@ def build_model(
         recruitment = stated_recruitment(settings.recruitment, unfished, ssb_per_recruit, folder)
         typical = _typical_past(recruitment, unfished, stock, f[0, :past], m[0, :past])
         initial, past_recruits = typical.numbers[:1], None
+        notes.append(describe_stated(recruitment, settings.recruitment))
     else:
         row = min(past, len(stock.years) - 1)
         ssb_per_recruit = _per_recruit(stock, f[:, row], m[:, row], row).ssb(0.0)
@@ -109,6 +111,8 @@ def build_model(
             )
 
     blim, note = _blim(settings, history, typical)
+    surveys = survey_models(settings.surveys, history, typical, stock.years, folder)
+    notes += [text for survey in surveys for text in survey.assumptions]
     return OperatingModel(
         settings=settings.model_copy(update={"conditioning": None}),
         stock=replace(stock, blim=blim),
@@ -120,7 +124,7 @@ def build_model(
         m=m,
         recruitment=recruitment,
         recruit_factor=along_years(settings.recruitment.factor, stock.years),
-        surveys=survey_models(settings.surveys, history, typical, stock.years, folder),
+        surveys=surveys,
         catch=CatchModel.like(history.stock, settings.catch, stock.years),
         assumptions=(*notes, note),
     )

@@ -154,6 +154,17 @@ def _fit_curve(
     return curve(multiples[np.argmin(misfit, axis=0)])
 
 
+def describe_stated(model: RecruitmentModel, settings: Recruitment) -> str:
+    """A life history's recruitment in a sentence, defaults included."""
+    source = "your function"
+    if model.curve is not None:
+        source = f"a {model.curve.kind} curve of steepness {settings.steepness or STEEPNESS:g}"
+    return (
+        f"Median recruitment of the life-history stock follows {source}, with log sd "
+        f"{model.sd[0]:g} and autocorrelation {model.autocorrelation[0]:g}."
+    )
+
+
 def describe(model: RecruitmentModel, name: str) -> str:
     """The fitted model in a sentence; with draws, the figures are medians."""
     correlation = f"autocorrelation {np.median(model.autocorrelation):.2f}"

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from gadus.errors import suggestion
 from gadus.operating_models.by_year import ByYear, PositiveByYear, Span
-from gadus.settings import Settings
+from gadus.settings import Settings, listed
 from gadus.stocks.stock import Stock
 
 CURVES = ("beverton-holt", "ricker", "hockey-stick")
@@ -15,15 +15,11 @@ RESAMPLING = ("resampled", "resampled-per-spawner")
 MAX_YEARS, MAX_AGES, MAX_DRAWS = 500, 100, 5000
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, int | float) else value
-
-
 Sd = Annotated[float, Field(ge=0, le=3)]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
-SdByAge = Annotated[tuple[Sd, ...], BeforeValidator(_as_list), Field(min_length=1)]
-PositiveByAge = Annotated[tuple[PositiveFloat, ...], BeforeValidator(_as_list), Field(min_length=1)]
+SdByAge = Annotated[tuple[Sd, ...], BeforeValidator(listed), Field(min_length=1)]
+PositiveByAge = Annotated[tuple[PositiveFloat, ...], BeforeValidator(listed), Field(min_length=1)]
 # `module:name`, or from Python the function itself.
 Plugin = str | Callable[..., Any]
 

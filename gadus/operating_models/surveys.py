@@ -41,6 +41,7 @@ class SurveyModel:
     year_effect_correlation: float
     detection_limit: float = 0.0
     error: Callable[[Array, int, np.random.Generator], Array] | None = None
+    assumptions: tuple[str, ...] = ()
 
     def errors(self, noise: Noise, years: Array) -> Array:
         """(years, ages) multipliers of the expected index."""
@@ -100,11 +101,38 @@ def survey_models(
         )
         design = _design(survey, merged, stock.ages, years, _last_row(survey) > latest - LAPSE)
         fit = fits.get(survey.name) or _unfitted(survey, typical)
-        model = _survey_model(design, fit, merged, typical, years, stock.ages, not models)
+        # Survey-only estimators need the pattern of one survey at least.
+        first = not models and all(other.catchability is None for other in own)
+        model = _survey_model(design, fit, merged, typical, years, stock.ages, first)
         if merged.error is not None:
             model = replace(model, error=find_part(merged.error, folder))
-        models.append(model)
+        notes = _assumptions(model, fit, merged, stock.name, len(stock.years))
+        models.append(replace(model, assumptions=notes))
     return tuple(models)
+
+
+def _assumptions(
+    model: SurveyModel, fit: SurveyFit, settings: SurveyErrors, stock: str, past_years: int
+) -> tuple[str, ...]:
+    """What the scenario left unsaid about a survey."""
+    sd = fit.sd[np.isfinite(model.design.index).any(axis=0)]
+    unsaid = {
+        "sd": "log sd " + "-".join(dict.fromkeys(f"{x:.2f}" for x in (sd.min(), sd.max()))),
+        "age_correlation": f"correlation {fit.age_correlation:.2f} between ages",
+        "year_effect_sd": f"year effects of sd {fit.year_effect_sd:.2f}",
+    }
+    if np.nanmax(np.abs(fit.power - 1)) > 0:
+        unsaid["power"] = "its fitted density dependence"
+    parts = [words for name, words in unsaid.items() if getattr(settings, name) is None]
+    survey = f"Survey '{model.design.name}' of {stock}"
+    notes = [f"{survey} is simulated with {', '.join(parts)}."] if parts else []
+    inherited = fit.year_effect_correlation * (settings.year_effect_correlation is None)
+    if model.year_effect_sd and inherited:
+        notes.append(f"{survey} has year effects with the fitted autocorrelation, {inherited:.2f}.")
+    future = model.design.index[past_years:]
+    if future.size and np.isnan(future).all():
+        notes.append(f"{survey} does not go on into the future.")
+    return tuple(notes)
 
 
 def _last_row(survey: Survey) -> int:

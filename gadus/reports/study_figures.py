@@ -80,7 +80,7 @@ def truth_and_estimates(results: StudyResults, quantity: str) -> Figure:
     for ax in axes.values():
         if ax.lines and quantity == "ssb_over_blim":
             blim_line(ax)
-        if ax.lines and quantity != "weight":
+        if ax.lines and "weight" not in quantity:
             log_axis(ax)
         year_axis(ax)
     legend(figure)

@@ -23,6 +23,7 @@ def page(folder: Path) -> Page:
     description = details.get("description", "")
     stop = "." * (not description.endswith((".", "?")))
     main = [q for q in NAMES if q in results.judged_on.values() and _has(results, q, "bias")]
+    main += ["weight_forecast"] * _has(results, "weight_forecast", "bias")
     sections = {
         "Scores": _summary(results),
         "Truth against estimates": _trajectories(results, main),
@@ -90,7 +91,7 @@ def _trajectories(results: StudyResults, main: list[str]) -> Blocks:
         Chart(
             f"truth-{quantity}".replace("_", "-"),
             f"The truth and the estimates of {NAMES[quantity]}"
-            + ", averaged over ages" * (quantity == "weight")
+            + ", averaged over ages" * ("weight" in quantity)
             + ": medians over replicates, with bands that hold 90% of the estimates and, if the "
             "truth varies, dotted lines around 90% of it.",
             partial(figures.truth_and_estimates, results, quantity),

@@ -36,7 +36,8 @@ def with_error(score: Score | None, signed: bool = False, digits: int = 0) -> st
     """A percentage ± two Monte Carlo errors."""
     if score is None:
         return "–"
-    value = f"{round(100 * score.value, digits) + 0.0:{'+' * signed}.{digits}f}"
+    rounded = round(100 * score.value, digits) + 0.0
+    value = f"{rounded:{'+' * bool(signed and rounded)}.{digits}f}"
     if isnan(score.error):
         return f"{value}%"
     margin = f"{200 * score.error:.{digits}f}"
@@ -163,7 +164,7 @@ def _risk(results: StudyResults) -> list[str]:
             results.score(*arm, metric, quantity=PROJECTED)
             for metric in ("claimed_risk", "true_risk", "false_safety")
         )
-        if claimed and true and false_safety:
+        if claimed and true and false_safety and true.n >= FEWEST_REPLICATES:
             under = f" under '{arm[0]}'" * (len(results.scenarios) > 1)
             found.append((f"{arm[1]}{under}", claimed, true, false_safety))
     if not found:

@@ -50,7 +50,9 @@ class Pool:
         ranks = np.linspace(0, 1, len(ordered))
         median = np.interp(0.5, ranks, ordered)
         excess = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2 - counts / 2
-        reach = _Z * np.sqrt((excess**2).sum() * n / max(n - 1, 1)) / len(ordered)
+        # A few replicates can split evenly by luck; they know no more than independent values.
+        squares = max((excess**2).sum() * n / max(n - 1, 1), len(ordered) / 4)
+        reach = _Z * np.sqrt(squares) / len(ordered)
         low, high = np.interp([0.5 - reach, 0.5 + reach], ranks, ordered)
         self.add(key, float(median), float(n * ((high - low) / (2 * _Z)) ** 2), int(n))
 

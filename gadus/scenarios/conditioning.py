@@ -30,7 +30,7 @@ def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[st
             estimator, settings = _conditioner(cell, cell.stock, scenario.folder)
             key = cell.stock, repr((cell.settings.conditioning.model, settings))
             if key not in fits:
-                fits[key] = _checked(estimator.fit(cell.stock, settings))
+                fits[key] = estimator.fit(cell.stock, settings)
             fit = fits[key]
             assumptions += [*cell.stock.assumptions, *fit.assumptions]
             if not fit.converged:
@@ -87,13 +87,3 @@ def _conditioner(cell: Cell, stock: Stock, folder: Path) -> tuple[Estimator, Set
             "truth of a stock. Choose a stock model, and describe growth in [growth]."
         )
     return estimator, estimator.configure(stock, conditioning.preset, conditioning.settings)
-
-
-def _checked(fit: Fit) -> Fit:
-    state = getattr(fit, "state", None)
-    if state is not None and not all(np.isfinite(part).all() for part in (state.numbers, state.z)):
-        raise InputError(
-            f"The {fit.model} fit to '{fit.stock.name}' failed ({fit.message}), so it cannot be "
-            "the truth. Find settings that work with `gadus fit`, and put them in [conditioning]."
-        )
-    return fit

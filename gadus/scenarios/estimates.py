@@ -130,6 +130,8 @@ def projection_rows(
         Target("multiple", scoring.f_multiplier), last - stock.years[-1] + horizon
     ).ssb
     draws = ssb[:, -horizon:] / blim.of(outlook.ssb, stock.years)[:, None]
+    if np.isnan(draws).any():
+        raise ValueError("Its projected SSB/Blim is not a number.")
     years, true = np.arange(last + 1, last + horizon + 1), truth.status(blim)[-horizon:]
     series = Series.from_draws(draws)
     yield rows(PROJECTED, years, true, series, p_below_blim=series.probability_below(1.0))

@@ -1,0 +1,46 @@
+"""A finished study's main scores as a Markdown table, for the manual.
+
+    gadus run year-effects --replicates 500 --seed 2 --out year-effects
+    python benchmarks/study_table.py year-effects
+
+An estimator NAME has its interval score set against NAME-paper's, on the replicates they share.
+"""
+
+import sys
+from pathlib import Path
+
+from gadus.reports.study_results import Score, StudyResults
+from gadus.reports.study_verdict import judge, with_error
+
+HEADINGS = (
+    *("Scenario", "Estimator", "Coverage", "Terminal coverage", "Median bias", "Terminal bias"),
+    *("Converged", "Interval score against the paper's", "Grade"),
+)
+
+
+def against_paper(results, scenario, estimator):
+    wanted = [scenario, estimator, f"{estimator}-paper", results.judged_on[estimator], "all"]
+    for row in results.comparisons.itertuples(index=False):
+        if list(row[:6]) == [*wanted, "interval_score_95"]:
+            base = row.baseline_value
+            return Score(row.difference / base, row.mc_error / base, row.n)
+    return None
+
+
+def main(folder):
+    results = StudyResults.read(Path(folder))
+    rows = [HEADINGS, ["---"] * len(HEADINGS)]
+    for arm in results.arms:
+        scores = [
+            with_error(results.score(*arm, metric, period), metric == "median_bias", digits=1)
+            for metric in ("coverage_95", "median_bias")
+            for period in ("all", "terminal")
+        ]
+        converged = f"{results.score(*arm, 'converged').value:.1%}"
+        change = with_error(against_paper(results, *arm), signed=True)
+        rows.append([*arm, *scores, converged, change, judge(results, *arm).grade])
+    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
