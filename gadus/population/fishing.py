@@ -42,4 +42,4 @@ def fbar_for_catch(
 
 def _step(shortfall: Array | float, slope: Array, longest: float) -> Array:
     """Newton's step, kept finite where there are no fish."""
-    return shortfall / np.maximum(slope, abs(shortfall) / longest + 1e-300)
+    return shortfall / np.maximum(slope, np.abs(shortfall) / longest + 1e-300)

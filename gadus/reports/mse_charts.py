@@ -10,13 +10,14 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from gadus.management.risk import ACCEPTED_RISK
+from gadus.management.risk import ACCEPTED_RISK, wilson_interval
 from gadus.reports import plots
-from gadus.reports.cells import number
 from gadus.reports.mse_results import MOST_SHOWN, MseResults
 
 _MARKERS = "osD^vPX<>"
 _SINGLE_RUNS = 3
+# Sets the columns of parameters apart from the scores, which have their own `fbar` and `catch`.
+_PARAMETER = "parameter "
 
 
 def risk_against_yield(results: MseResults) -> Figure:
@@ -68,7 +69,9 @@ def fans(results: MseResults, scenario: str, quantity: str) -> Figure:
     runs = results.sample[results.sample["scenario"] == scenario]
     runs = runs[runs["replicate"].isin(runs["replicate"].unique()[:_SINGLE_RUNS])]
     ylabel = results.catch_label if quantity == "catch" else plots.label(quantity)
-    figure, axes = plots.panels(names, height=2.1, sharey=True, xlabel="Year", ylabel=ylabel)
+    figure, axes = plots.panels(
+        names, _columns(names), 2.1, sharey=True, xlabel="Year", ylabel=ylabel
+    )
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         rows = table[table["procedure"] == name]
         plots.band(
@@ -82,7 +85,10 @@ def fans(results: MseResults, scenario: str, quantity: str) -> Figure:
         plots.year_axis(ax)
     # One collapse or one huge year class would otherwise flatten every panel.
     if quantity == "ssb_over_blim":
-        axes[0].set_ylim(np.clip(table["lower"].min(), 0.01, 0.7), max(table["upper"].max(), 1.5))
+        axes[0].set_ylim(
+            np.clip(table["lower"].min(), 0.01, 0.7), 1.3 * max(table["upper"].max(), 1.2)
+        )
+        plots.legend(figure)
     elif top := min(table["upper"].max(), 4 * table["estimate"].max()):
         axes[0].set_ylim(-0.02 * top, 1.05 * top)
     return figure
@@ -98,9 +104,12 @@ def over_parameter(results: MseResults, family: str) -> Figure:
         here = rows[rows["scenario"] == name]
         lines = here.groupby(others, sort=False) if others else [((), here)]
         for i, (values, line) in enumerate(lines):
-            label = ", ".join(f"{k} = {v}" for k, v in zip(others, values, strict=True)) or None
+            pairs = zip(others, values, strict=True)
+            label = ", ".join(
+                f"{_name(k)}: {v if isinstance(v, str) else f'{v:g}'}" for k, v in pairs
+            )
             x, error, colour = line[across], 1.96 * line["catch_error"], plots.colour(i)
-            _band(risk, x, line["prob3"], line["lower"], line["upper"], colour, label)
+            _band(risk, x, line["prob3"], line["lower"], line["upper"], colour, label or None)
             _band(catch, x, line["catch"], line["catch"] - error, line["catch"] + error, colour)
         _risk_axis(risk)
         catch.set_ylim(bottom=0)
@@ -135,16 +144,18 @@ def grid_map(results: MseResults, family: str) -> Figure:
 def tuning(results: MseResults) -> Figure:
     table, parameter = results.table("tuning"), results.management["tuning"]["parameter"]
     figure, axes = plots.panels(["Prob3", results.catch_label], columns=2, xlabel=_name(parameter))
+    several = len(results.scenarios) > 1
     for i, (name, rows) in enumerate(table.groupby("scenario", sort=False)):
         fresh = rows["stage"] == "confirmation"
         for ax, metric in zip(axes, ("prob3", "catch"), strict=True):
             line = rows[~fresh].sort_values("value")
-            y, error = line[metric], 1.96 * line[f"{metric}_mc_error"]
-            _band(ax, line["value"], y, (y - error).clip(lower=0), y + error, plots.colour(i), name)
+            y, error = line[metric], 1.96 * line["catch_mc_error"]
+            ends = wilson_interval(y, line["n"]) if metric == "prob3" else (y - error, y + error)
+            _band(ax, line["value"], y, *ends, plots.colour(i), name if several else None)
             ax.plot(rows[fresh]["value"], rows[fresh][metric], "x", color=plots.colour(i))
     for ax in axes:
         for value in table[table["chosen"]]["value"].unique():
-            ax.axvline(value, color="0.3", linewidth=0.8, label=f"Chosen: {number(value)}")
+            ax.axvline(value, color="0.3", linewidth=0.8, label=f"Chosen: {value:g}")
     _risk_axis(axes[0])
     plots.legend(figure)
     return figure
@@ -154,7 +165,7 @@ def perceived_against_true(results: MseResults, scenario: str) -> Figure:
     rows = perceptions(results, scenario)
     names = list(rows["procedure"].unique())[:MOST_SHOWN]
     figure, axes = plots.panels(
-        names, sharey=True, xlabel="True SSB / Blim", ylabel="Perceived SSB / Blim"
+        names, _columns(names), sharey=True, xlabel="True SSB / Blim", ylabel="Perceived SSB / Blim"
     )
     both = rows[["ssb_over_blim", "perceived_ssb_over_blim"]].to_numpy()
     low, high = np.quantile(both, [0.002, 0.998])
@@ -184,10 +195,11 @@ def grid_rows(results: MseResults, family: str) -> tuple[pd.DataFrame, list[str]
     values = pd.DataFrame([results.procedures[name]["grid"] for name in members], index=members)
     names = sorted(values.columns, key=lambda name: name != "fbar")
     values = values.apply(lambda v: v if pd.api.types.is_numeric_dtype(v) else v.astype(str))
-    # Parameters are set apart from scores, which have an `fbar` and a `catch` of their own.
-    values = values.rename(columns=lambda name: f"{name} ")
+    values = values.rename(columns=lambda name: _PARAMETER + name)
     rows = results.judged.join(values, on="procedure", how="inner")
-    return rows.sort_values(f"{names[0]} ", kind="stable"), [f"{name} " for name in names]
+    return rows.sort_values(_PARAMETER + names[0], kind="stable"), [
+        _PARAMETER + name for name in names
+    ]
 
 
 def _band(ax: Axes, x: pd.Series, *rest: Any) -> None:
@@ -208,12 +220,16 @@ def _risk_axis(ax: Axes) -> None:
     plots.reference_line(ax, ACCEPTED_RISK, "5% limit")
 
 
+def _columns(names: list[str]) -> int:
+    return 2 if len(names) == 4 else 3
+
+
 def _titles(scenarios: list[str]) -> list[str]:
     return scenarios if len(scenarios) > 1 else [""]
 
 
 def _name(parameter: str) -> str:
-    parameter = parameter.strip()
+    parameter = parameter.removeprefix(_PARAMETER)
     return {"fbar": "Target Fbar (per year)", "trigger": "Trigger (× Blim)"}.get(
         parameter, parameter
     )

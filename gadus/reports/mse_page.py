@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
@@ -27,6 +28,7 @@ _METRICS = {
     "years_to_rebuild": ("Years to rebuild", False),
 }
 _MOST_FANS = 3
+_LIST_WIDTH = 130
 
 
 def page(folder: Path) -> Page:
@@ -61,12 +63,13 @@ def _verdict(results: MseResults) -> Iterator[str]:
     yield (
         f"{len(safe) or 'None'} of the {_count(len(overall), 'procedure')} kept the risk of SSB "
         f"under Blim to 5% or less in every year of {results.risk_years}"
-        + f", under all {models} operating models" * (models > 1)
-        + (f": {_listed(list(safe.index))}." if len(safe) else ".")
+        + ", under every operating model" * (models > 1)
+        + (f": {listed}." if 0 < len(listed := ", ".join(safe.index)) <= _LIST_WIDTH else ".")
     )
     if len(safe) > 1 and safe["share"].max() > 0:
         best = safe["share"].idxmax()
-        yield f"Of these, {best} yields most, at a Prob3 of {_interval(safe.loc[best])}."
+        risk = _interval(safe.loc[best])
+        yield f"Of these, {best} has the highest mean catch, at a Prob3 of {risk}."
     if results.management["tuning"]:
         yield _tuning_verdict(results)
     if "no" in by:
@@ -74,7 +77,6 @@ def _verdict(results: MseResults) -> Iterator[str]:
         yield f"Not precautionary, with their Prob3: {_listed(risks)}."
     if close := by.get("probably", []) + by.get("probably not", []):
         yield f"Monte Carlo error could put these on either side of 5%: {_listed(close)}."
-    scores = results.performance
     first = results.table("trajectories").query("quantity == 'p_below_blim'")
     floor = first.groupby(["scenario", "year"])["estimate"].min().groupby("scenario").first().max()
     if safe.empty and floor > ACCEPTED_RISK:
@@ -91,7 +93,7 @@ def _verdict(results: MseResults) -> Iterator[str]:
     elif failed := overall["failed_fits"].max():
         name = overall["failed_fits"].idxmax()
         yield f"Up to {failed:.1%} of assessments failed ({name}), and the fallback applied."
-    if lost := results.stored.replicates - scores["n"].max():
+    if lost := results.stored.replicates - results.performance["n"].max():
         reason = results.stored.failures()["reason"].iloc[0]
         yield f"{_count(lost, 'replicate')} failed outright and could not be scored: {reason}"
 
@@ -131,8 +133,10 @@ def _risk(results: MseResults) -> Iterator[Block]:
     several = len(results.scenarios) > 1
     yield Table(
         f"Prob3 over {results.risk_years}, with its 95% Monte Carlo interval"
-        + f", is the worst of the operating models; catch is under {first}" * several
-        + ". Catch is the yearly mean.",
+        + ", in the worst operating model" * several
+        + ". Mean yearly catch ± its standard error"
+        + f", in '{first}'" * several
+        + ".",
         pd.DataFrame(
             {
                 "Procedure": names,
@@ -156,7 +160,8 @@ def _risk(results: MseResults) -> Iterator[Block]:
     )
     yield Chart(
         "risk-against-yield",
-        "Risk against mean yearly catch, with 95% Monte Carlo intervals. Low and right is best.",
+        "Risk against mean yearly catch, with 95% Monte Carlo intervals. Low and right is best. "
+        "The risk axis is stretched near 0.",
         partial(charts.risk_against_yield, results),
     )
     yield Chart("risk-by-year", "Risk in each year.", partial(charts.risk_by_year, results))
@@ -253,7 +258,7 @@ def _wide(rows: pd.DataFrame, results: MseResults) -> pd.DataFrame:
 
 def _drawn(results: MseResults) -> list[tuple[str, str]]:
     names = list(results.scenarios)
-    return [(name, f" under {name}" * (len(names) > 1)) for name in names[:_MOST_FANS]]
+    return [(name, f" in '{name}'" * (len(names) > 1)) for name in names[:_MOST_FANS]]
 
 
 def _with_error(values: pd.Series, errors: pd.Series, share: bool) -> list[str]:
@@ -270,7 +275,8 @@ def _interval(row: pd.Series | dict) -> str:
     return f"{row['prob3']:.1%} ({100 * row['lower']:.1f} to {100 * row['upper']:.1f})"
 
 
-def _listed(names: list[str], most: int = 6) -> str:
+def _listed(names: list[str]) -> str:
+    most = max(sum(width <= _LIST_WIDTH for width in accumulate(len(n) + 2 for n in names)), 1)
     return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 

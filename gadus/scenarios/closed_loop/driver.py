@@ -189,14 +189,14 @@ def _assumptions(trial: Trial) -> Iterator[str]:
         + " Until then the fishery keeps its recent Fbar." * bool(loop.management_lag)
     )
     yield (
-        f"The fleet seeks {1 + fleet.bias:g} × the advice, with log sd {fleet.sd:g}, and stops at "
-        f"an Fbar of {fleet.max_fbar:g}."
+        f"The fleet seeks {1 + fleet.bias:.0%} of the advice on average, with log sd {fleet.sd:g}, "
+        f"and stops at an Fbar of {fleet.max_fbar:g}."
     )
     for procedure in trial.procedures:
         if procedure.assessor is not None:
             yield (
                 "When an assessment or a rule fails, advice is "
-                f"{procedure.fallback:g} × the previous advice."
+                f"{procedure.fallback:.0%} of the previous advice."
             )
         if _survey_only(procedure):
             yield (

@@ -1,0 +1,81 @@
+"""The projection report and the closed-loop report."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from management_builders import procedure, run_into, steady_fit, tables
+
+from gadus.management.projection import project, write_projection
+from gadus.reports import mse_page, projection_page
+from gadus.reports.html import write_report
+from gadus.reports.mse_results import verdicts
+from gadus.stocks.stock import Blim
+
+
+def test_the_projection_verdict_sorts_options_by_risk(tmp_path):
+    write_projection(project(steady_fit(scale_sd=0.2), ["0.1", "2"], draws=200), tmp_path)
+    page = projection_page.page(tmp_path)
+    assert "at most 5% for 0.1 (0.0%)" in page.verdict[0]
+    assert "over 5% for 2 (100.0%)" in page.verdict[1]
+    assert "<b>stock" not in write_report(page, tmp_path).read_text("utf-8")
+
+
+def test_the_projection_verdict_leads_with_what_undermines_it(tmp_path):
+    fit = steady_fit(absolute=False, blim=Blim(value=1.0), catch_weight=np.ones((10, 5)))
+    write_projection(project(replace(fit, converged=False), ["recent"], 1, draws=5), tmp_path)
+    page = projection_page.page(tmp_path)
+    assert page.tone == "bad"
+    assert "did not converge" in page.verdict[0]
+    assert "no absolute yield" in page.verdict[-1]
+    assert "does not exist" in page.headlines[1].frame["Median"].tolist()
+    assert all(chart.draw().axes for chart in page.charts)
+
+
+def test_a_verdict_is_hedged_when_monte_carlo_error_spans_the_limit():
+    rows = pd.DataFrame(
+        [
+            (0.01, 0.00, 0.04, 0),
+            (0.04, 0.02, 0.08, 0),
+            (0.06, 0.03, 0.10, 0),
+            (0.10, 0.06, 0.15, 0),
+            (0.00, 0.00, 0.01, 0.5),
+        ],
+        columns=["prob3", "lower", "upper", "failed_fits"],
+    )
+    assert list(verdicts(rows)) == ["yes", "probably", "probably not", "no", "not judged"]
+
+
+def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_scores(tmp_path):
+    def broken(status):
+        raise KeyError("no such stock")
+
+    scenario = tables(
+        procedure("<i>closed</i> $x$", "no-fishing", None),
+        procedure("broken", broken, None),
+        procedure("stick", "hockey-stick", grid={"fbar": ["0.1x", 2], "trigger": [0.1, 0.2]}),
+        procedure("f", fbar=0.1),
+        tuning={"procedure": "f", "parameter": "fbar", "range": [0, 0.1]},
+        recruitment={"sd": 0.05},
+        loop={"years": 3},
+    )
+    page = mse_page.page(run_into(tmp_path, scenario, replicates=4))
+    verdict = " ".join(page.verdict)
+    assert verdict.startswith("4 of the 7 procedures")
+    assert "Not precautionary, with their Prob3: stick fbar=2 trigger=0.1 (100%)" in verdict
+    assert "failed: broken. The commonest reason: KeyError('no such stock')" in verdict
+    assert "end of the range" in verdict
+    names = {chart.name for chart in page.charts}
+    assert names >= {"risk-against-yield", "grid-1-curves", "grid-1-map", "tuning", "perceived-1"}
+    html = write_report(page, tmp_path).read_text("utf-8")
+    assert "biased upward" in html
+    assert "<i>closed" not in html
+
+
+def test_a_stock_that_starts_under_blim_is_told_to_judge_the_long_term(tmp_path):
+    blim = {"years": [1990, 2005], "fraction": 5}
+    scenario = tables(procedure("closed", "no-fishing", None), blim=blim, loop={"years": 1})
+    page = mse_page.page(run_into(tmp_path, scenario, replicates=1))
+    assert page.tone == "bad"
+    assert "risk_period" in page.verdict[-1]
+    assert all(chart.draw().axes for chart in page.charts)
