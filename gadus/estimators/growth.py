@@ -83,8 +83,12 @@ class _Growth:
     def transition(self, state: jax.Array, parameters: jax.Array, step: _Cohort) -> jax.Array:
         return state
 
-    def cost(self, state: jax.Array, parameters: jax.Array, step: _Cohort) -> jax.Array:
-        residual = (step.log_weight - self.log_weight(state, step.age)) * jnp.exp(-parameters[-1])
+    def predict(self, state: jax.Array, step: _Cohort) -> tuple[jax.Array, jax.Array]:
+        return self.log_weight(state, step.age), state
+
+    def cost(self, prediction: Any, parameters: jax.Array, step: _Cohort) -> jax.Array:
+        log_weight, state = prediction
+        residual = (step.log_weight - log_weight) * jnp.exp(-parameters[-1])
         each = 0.5 * residual**2 + parameters[-1] + 0.5 * np.log(2 * np.pi)
         return (step.observed * each).sum() + _prior_cost(state, step)
 

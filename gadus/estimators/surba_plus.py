@@ -34,6 +34,7 @@ CURVE_SD = 0.2
 
 class SurbaPlusSettings(SurveyOnlySettings):
     restarts: Integers = ()
+    break_years: Integers = ()
     sd_age_groups: Integers | None = None
 
 
@@ -60,6 +61,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
     years, ages = indices.years, stock.ages.size
     notes: list[str] = []
     restarts = years_within(settings.restarts, "restarts", years, indices.last, notes)
+    breaks = settings.break_years
     starting = np.isin(years, [years[0], *restarts])[:, None]
     firsts = _group_starts(stock, settings, notes)
 
@@ -73,6 +75,12 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
     sd[:, ages:] = np.where(starting, CURVE_SD if settings.priors else FLAT, HELD)
     if settings.priors:
         sd[starting[:, 0], 0], group[starting[:, 0], 0] = LEVEL_SD, NO_GROUP
+    if settings.priors:
+        step = np.isin(years, breaks)
+        sd[step, 0], group[step, 0] = LEVEL_SD, NO_GROUP
+    if settings.priors and stock.plus_group:
+        # A plus group's survivors cannot be told from its entrants, so they share one Z.
+        loading[-1], sd[:, ages - 1] = loading[-2], HELD
     later = slice(None if restarts else ages)
     level = np.full(ages, np.log(indices.z_guess))
     if (

@@ -38,7 +38,7 @@ def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Ar
     pushes = _shifted(later @ problem.loading.T, keep=0)
     _, states = lax.scan(advance, problem.origin + problem.root_loading @ root, (following, pushes))
 
-    costs, slopes = jax.vmap(jax.value_and_grad(model.cost), (0, None, 0))(
+    costs, slopes = jax.vmap(jax.value_and_grad(partial(_cost, model)), (0, None, 0))(
         states, parameters, problem.steps
     )
 
@@ -65,10 +65,17 @@ def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Ar
 
 
 def factor_at(
-    model: Model, problem: Problem, parameters: jax.Array, here: Expansion, damping: jax.Array
+    model: Model,
+    problem: Problem,
+    parameters: jax.Array,
+    here: Expansion,
+    damping: Any,
+    fisher: bool,
 ) -> Factor:
     """The factorised Hessian, with `damping` added to its diagonal."""
-    hessian, jacobian = _curvature(model, problem, parameters, here.states, here.multipliers)
+    hessian, jacobian = _curvature(
+        model, problem, parameters, here.states, here.multipliers, fisher
+    )
     root_scale, later_scale = problem.split(here.scale)
     loading = (problem.root_loading * root_scale, problem.loading * later_scale[:, None])
     return factorise(hessian, jacobian, loading, problem.split(1.0 - problem.flat + damping))
@@ -80,6 +87,7 @@ def log_det_slopes(
     point: tuple[jax.Array, jax.Array, jax.Array],
     covariance: jax.Array,
     sensitivity: jax.Array,
+    fisher: bool,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Partial derivatives of half the log determinant by `point`: parameters, states, multipliers.
 
@@ -87,7 +95,7 @@ def log_det_slopes(
     """
 
     def trace(point: Any) -> jax.Array:
-        hessian, jacobian = _curvature(model, problem, *point)
+        hessian, jacobian = _curvature(model, problem, point[0], point[1], point[2], fisher)
         return 0.5 * (hessian * covariance).sum() + (jacobian * sensitivity).sum()
 
     return jax.grad(trace)(point)
@@ -116,18 +124,37 @@ def parameter_slope(
     return jax.grad(carried)(parameters)
 
 
+def _cost(model: Model, state: jax.Array, parameters: jax.Array, step: Any) -> jax.Array:
+    return model.cost(model.predict(state, step), parameters, step)
+
+
 def _lagrangian(
     model: Model, parameters: jax.Array, state: jax.Array, future: jax.Array, step: Any, then: Any
 ) -> tuple[jax.Array, jax.Array]:
     mean = model.transition(state, parameters, then)
-    return model.cost(state, parameters, step) + (future * mean).sum(), mean
+    return _cost(model, state, parameters, step) + (future * mean).sum(), mean
 
 
 def _curvature(
-    model: Model, problem: Problem, parameters: jax.Array, states: jax.Array, multipliers: jax.Array
+    model: Model, problem: Problem, parameters: Any, states: Any, multipliers: Any, fisher: bool
 ) -> tuple[jax.Array, jax.Array]:
-    second = jax.jacfwd(jax.grad(partial(_lagrangian, model, parameters), has_aux=True))
-    hessian, jacobian = jax.vmap(second)(states, *_step_inputs(problem, multipliers))
+    """Each step's Hessian and Jacobian. Fisher's Hessian leaves out the equations' curvature."""
+
+    def exact(state: jax.Array, *inputs: Any) -> Any:
+        slope = jax.grad(partial(_lagrangian, model, parameters), has_aux=True)
+        return jax.jacfwd(slope)(state, *inputs)
+
+    def linearised(state: jax.Array, _: Any, step: Any, then: Any) -> Any:
+        _, transposed = jax.vjp(lambda v: model.predict(v, step), state)
+
+        def slope(v: jax.Array) -> tuple[jax.Array, jax.Array]:
+            misfit = jax.grad(model.cost)(model.predict(v, step), parameters, step)
+            return transposed(misfit)[0], model.transition(v, parameters, then)
+
+        return jax.jacfwd(slope)(state)
+
+    each = jax.vmap(linearised if fisher else exact)
+    hessian, jacobian = each(states, *_step_inputs(problem, multipliers))
     return hessian, jacobian[:-1]
 
 

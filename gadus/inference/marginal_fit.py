@@ -21,7 +21,7 @@ from gadus.inference.quasi_newton import minimise, positive_definite
 from gadus.inference.state_space import Model, Problem
 from gadus.inference.uncertainty import Uncertainty
 
-TOLERANCE = 1e-7  # on the Newton decrement, where the search stops
+TOLERANCE = 1e-6  # on the Newton decrement, where the search stops
 ACCEPTABLE = 1e-4  # every estimate is then within 0.01 standard errors of the optimum
 DIFFERENCE = 1e-4
 ROUNDS = 4
@@ -61,9 +61,14 @@ class _Objective:
     """The negative log marginal posterior as a function of x."""
 
     def __init__(
-        self, model: Model, problem: Problem, parameters: Sequence[Parameter], fixed: Array
+        self,
+        model: Model,
+        problem: Problem,
+        parameters: Sequence[Parameter],
+        fixed: Array,
+        fisher: bool,
     ) -> None:
-        self.model, self.parameters, self.fixed = model, parameters, fixed
+        self.model, self.parameters, self.fixed, self.fisher = model, parameters, fixed, fisher
         self.estimated = [i for i, parameter in enumerate(parameters) if parameter.estimated]
         flat = problem.flat.copy()
         flat[fixed] = False
@@ -87,7 +92,7 @@ class _Objective:
         mode = find_mode(self.model, self.on_device, values, shocks, tolerance, near)
         if not mode.converged:
             return None
-        marginal = laplace(self.model, self.on_device, values, mode)
+        marginal = laplace(self.model, self.on_device, values, mode, self.fisher)
         gradient = (marginal.gradient * slopes + penalty_slopes)[self.estimated]
         if self.fixed.size:
             gradient = np.append(gradient, self.problem.by_shock(marginal.multipliers)[self.fixed])
@@ -138,14 +143,16 @@ def fit_marginal(
     fixed_effects: Array | None = None,
     linear: Array | None = None,
     restart: Restart | None = None,
+    fisher: bool = False,
 ) -> MarginalFit:
     """Estimate the parameters from starting `shocks`, or from where a related fit ended.
 
     fixed_effects, linear: (k,) booleans. Between two `linear` fixed effects the log determinant's
     own small curvature is left out of the Hessian, which saves a gradient for each of them.
+    fisher: use the expected information (see `laplace`), and correct the states for skewness.
     """
     fixed = np.flatnonzero(False if fixed_effects is None else fixed_effects)
-    objective = _Objective(model, problem, parameters, fixed)
+    objective = _Objective(model, problem, parameters, fixed, fisher)
     count = len(objective.estimated)
     curved = np.arange(fixed.size) if linear is None else np.flatnonzero(~linear[fixed])
     differenced = np.append(np.arange(count), count + curved)
@@ -174,7 +181,8 @@ def fit_marginal(
             values = _natural(parameters, objective.transform(point.x)[0])
             return MarginalFit(point.mode.states, values, message)
         hessian, response = measured
-        result = _summarise(objective, point, hessian, response)
+        states = point.mode.states + np.asarray(point.marginal.skew)
+        result = _summarise(objective, point, states, hessian, response)
         if not result.message:
             break
         point = _off_saddle(objective, point, hessian)
@@ -192,7 +200,7 @@ def _off_saddle(objective: _Objective, point: _Point, hessian: Array) -> _Point:
 
 
 def _summarise(
-    objective: _Objective, point: _Point, hessian: Array, response: Array
+    objective: _Objective, point: _Point, states: Array, hessian: Array, response: Array
 ) -> MarginalFit:
     count, parameters = len(objective.estimated), objective.parameters
     root = np.linalg.inv(np.linalg.cholesky(positive_definite(hessian))).T
@@ -209,14 +217,14 @@ def _summarise(
     std_errors = np.full(len(parameters), np.nan)
     std_errors[objective.estimated] = np.linalg.norm(root[:count], axis=1)
     std_errors *= np.abs(slopes) * np.where([p.kind == "sd" for p in parameters], values, 1.0)
-    states, covariance = point.mode.states, np.asarray(point.marginal.covariance)
+    covariance = np.asarray(point.marginal.covariance)
     return MarginalFit(
         states=states,
         values=values,
         message=message,
         neg_log_likelihood=float(point.marginal.value),
         std_errors=std_errors,
-        uncertainty=Uncertainty(states, covariance, response @ root, point.mode.factor),
+        uncertainty=Uncertainty(states, covariance, response @ root, point.marginal.factor),
         restart=Restart(point.mode.shocks, point.x[:count], hessian[:count, :count]),
         diagnostics={
             "max_gradient": float(np.abs(point.gradient).max()),

@@ -91,7 +91,7 @@ def _search(
         fresh = accepted & (s.refactor | (s.length < 1))
         factor, factor_scale = lax.cond(
             fresh,
-            lambda: (factor_at(model, problem, parameters, here, s.damping), here.scale),
+            lambda: (factor_at(model, problem, parameters, here, s.damping, False), here.scale),
             lambda: (s.factor, s.factor_scale),
         )
         pull = here.gradient * factor_scale / jnp.where(here.scale > 0, here.scale, 1.0)

@@ -3,8 +3,8 @@
     state[0] = origin + root_loading @ shocks[0]
     state[t] = transition(state[t-1]) + loading @ shocks[t]
 
-Each step adds `cost(state[t])` to the negative log density. The shocks are the latent variables:
-independent, and each normal, flat, or held at its value. All of them form one flat vector.
+Each step adds `cost(predict(state[t]))` to the negative log density. The shocks are the latent
+variables: independent, and each normal, flat, or held at its value. They form one flat vector.
 """
 
 from collections.abc import Hashable
@@ -22,8 +22,11 @@ class Model(Hashable, Protocol):
     def transition(self, state: jax.Array, parameters: jax.Array, step: Any) -> jax.Array:
         """The next state before its shocks."""
 
-    def cost(self, state: jax.Array, parameters: jax.Array, step: Any) -> jax.Array:
-        """The negative log likelihood of this step's observations."""
+    def predict(self, state: jax.Array, step: Any) -> Any:
+        """What the state implies for this step's observations."""
+
+    def cost(self, prediction: Any, parameters: jax.Array, step: Any) -> jax.Array:
+        """Their negative log likelihood, which is convex in the prediction."""
 
     def log_sds(self, parameters: jax.Array) -> jax.Array:
         """The log standard deviations that `Problem.sd_design` shares out among the shocks."""

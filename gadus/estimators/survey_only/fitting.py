@@ -104,7 +104,9 @@ def solve(
             unit = np.zeros(len(parameters))
             return fit_least_squares(model, problem, unit, start, indices.weight.sum())
         fixed = problem.flat if settings.method == "ml" else None
-        return fit_marginal(model, problem, parameters, shocks, fixed, linear, restart)
+        return fit_marginal(
+            model, problem, parameters, shocks, fixed, linear, restart, settings.priors
+        )
 
     if mortality.penalised:
         reported, effects = (
@@ -180,7 +182,9 @@ def _error_parameters(
     def parameter(name: str, prior: tuple[float, float], wanted: bool, info: float) -> Parameter:
         kind: Any = "sd" if name.startswith("sd") else "correlation"
         start = prior[0] if wanted or kind == "sd" else 0.0
-        return Parameter(name, start, kind, wanted, prior if settings.priors else None, info)
+        return Parameter(
+            name, start, kind, wanted, prior if settings.priors and prior[1] else None, info
+        )
 
     labels = [f"[{s.name}]" if len(stock.surveys) > 1 else "" for s in stock.surveys]
     counts = indices.weight.sum(axis=(0, 2))

@@ -91,13 +91,16 @@ class SurveyModel:
             ]
         )
 
-    def cost(self, state: jax.Array, parameters: jax.Array, step: Step) -> jax.Array:
+    def predict(self, state: jax.Array, step: Step) -> jax.Array:
         log_n, mortality, year_effects, log_q = self.parts(state)
         z = jnp.exp(self.mortality.log_z(mortality, step.mortality))
         expected = log_n + log_survival(z, step.timing) + year_effects[:, None]
         if log_q.size:
             expected += (self.catchability_design @ log_q).reshape(expected.shape)
-        residual = step.log_index - expected
+        return expected
+
+    def cost(self, prediction: jax.Array, parameters: jax.Array, step: Step) -> jax.Array:
+        residual = step.log_index - prediction
         if not self.normalised:
             return 0.5 * ((step.root_weight * residual) ** 2).sum()
 
