@@ -1,6 +1,7 @@
 """A replicate function packed with the user's own modules, for workers that share no files."""
 
 import importlib
+import inspect
 import io
 import site
 import sys
@@ -90,7 +91,7 @@ class _Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, FunctionType) and value.__module__ == "__main__":
-            self.loose.add(fingerprint(value))
+            self.loose.add(fingerprint([value, _constants(value)]))
         self.visit(_home(value))
         return super().reducer_override(value)
 
@@ -112,6 +113,13 @@ class _Pickler(cloudpickle.Pickler):
         # `from helper import CONSTANT` leaves no trace of the helper among the values.
         for name in compile(file.read_bytes(), file, "exec").co_names:
             self.visit(sys.modules.get(name))
+
+
+def _constants(function: FunctionType) -> dict[str, Any]:
+    """The data that a function reads from around it, which decide its results as its code does."""
+    used = inspect.getclosurevars(function)
+    values = {**used.globals, **used.nonlocals}
+    return {k: v for k, v in values.items() if not (callable(v) or isinstance(v, ModuleType))}
 
 
 def _home(value: Any) -> ModuleType | None:

@@ -156,3 +156,13 @@ def test_a_study_that_only_crashes_is_given_up():
     with pytest.raises(InputError, match="No replicate has finished"):
         for _ in range(20):
             backlog.lost(backlog.take(None, workers=1), hung=False)
+
+
+def test_changing_a_constant_that_a_notebook_function_reads_is_refused(tmp_path):
+    notebook = {"__name__": "__main__", "LEVEL": 1.0}
+    exec("def model(index): return {'replicates': {'level': LEVEL}}", notebook)
+    run(tmp_path, 2, notebook["model"])
+    assert run(tmp_path, 3, notebook["model"]).replicates == 3
+    notebook["LEVEL"] = 2.0
+    with pytest.raises(InputError, match="another version of your plug-in"):
+        run(tmp_path, 4, notebook["model"])
