@@ -101,8 +101,9 @@ def fitted_recruitment(
         used &= within(settings.years, years, "recruitment.years")
     if used.sum() < 3:
         raise InputError(
-            f"recruitment: only {used.sum()} year classes of '{stock.name}' can be paired with "
-            "their SSB, and 3 are needed. Use more years, or a [life_history]."
+            f"'{stock.name}' is too short: only {used.sum()} year classes can be paired with "
+            "their SSB, and 3 are needed. Give more years of data (and of recruitment.years, if "
+            "set), or use a [life_history]."
         )
     ssb, recruits, years = ssb[:, used], recruits[:, used], years[used]
 

@@ -1,9 +1,11 @@
 """From a scenario's cells to their operating models. Each conditioning fit is made once."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from gadus.arrays import Array
 from gadus.dask_jobs.job import Job
 from gadus.errors import InputError
 from gadus.estimators.estimator import Estimator
@@ -23,6 +25,7 @@ _TRIAL_FUTURE = 200
 def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[str, OperatingModel]:
     """The truth of each cell. What it assumes is noted in the manifest."""
     fits: dict[tuple[Stock, str], Fit] = {}
+    tables: dict[tuple[tuple[int, ...], bytes], Array] = {}
     models, assumptions, warnings = {}, [], []
     for cell in scenario.cells:
         fit = None
@@ -39,7 +42,9 @@ def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[st
                     f"converge ({fit.message.rstrip('.')}), so it may be unlike the stock."
                 )
         model = build_model(_truth(cell), fit, future_years, scenario.seed, scenario.folder)
-        models[cell.name] = model
+        # Cells often have the same draws, which then go to the workers only once.
+        f, m = (tables.setdefault((t.shape, t.tobytes()), t) for t in (model.f, model.m))
+        models[cell.name] = replace(model, f=f, m=m)
         assumptions += model.assumptions
     credits = (stock.credit for stock, _ in fits if stock.credit)
     job.note(

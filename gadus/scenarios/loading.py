@@ -21,6 +21,7 @@ from gadus.stocks.loading import BUNDLED, load_stock
 from gadus.stocks.stock import Stock
 
 _BUILT_IN = Path(__file__).parent / "built_in"
+_DEFAULT = "The default study"
 _MAX_BYTES = 1_000_000
 _STOCK_KEYS = {"stock_weight", "ages", "years", "plus_group"}
 _SCENARIO_KEYS = {"conditioning", "life_history", "estimators", "procedures", "grid"}
@@ -67,7 +68,7 @@ def load_scenario(
     stock_at = cache(lambda source: _stock(source, folder))
     cells = []
     for label, values in expand(tables, grid, kind.model_fields, where).items():
-        place = f"{where}, cell '{label}'" if grid else where
+        place = f"{where}, cell '{label}'" if grid and where != _DEFAULT else where
         settings = validate(kind, values, place)
         try:
             stock = stock_at(settings.conditioning.stock) if settings.conditioning else None
@@ -102,7 +103,7 @@ def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
     if isinstance(source, Mapping):
         return "study", "The scenario", Path.cwd(), dict(source)
     if isinstance(source, Stock):
-        return source.name, "The default study", Path.cwd(), default_study(source)
+        return source.name, _DEFAULT, Path.cwd(), default_study(source)
     built_in = _built_in_files()
     if isinstance(source, str) and source in built_in:
         return source, source, Path.cwd(), _read(built_in[source])
@@ -117,7 +118,7 @@ def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
         if tables.keys() & _SCENARIO_KEYS or not tables.keys() & _STOCK_KEYS:
             return path.stem, str(path), path.resolve().parent, tables
     named = path.resolve().parent if path.name == "stock.toml" else path.resolve()
-    return named.stem, "The default study", Path.cwd(), default_study(load_stock(source))
+    return named.stem, _DEFAULT, Path.cwd(), default_study(load_stock(source))
 
 
 def _stock(source: Any, folder: Path) -> Stock:
