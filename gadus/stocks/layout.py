@@ -1,4 +1,4 @@
-"""Find the table in a grid: wide or long, with years down or across."""
+"""Read the table in a grid: wide or long, with years down or across."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,9 +19,8 @@ from gadus.stocks.cells import (
     year_of,
 )
 from gadus.stocks.grids import Grid
+from gadus.stocks.headers import Row, cell_at, find_header, find_word, has_numbers, is_age, is_year
 from gadus.stocks.table import Table
-
-Row = list[Cell]
 
 _SUMMARY = re.compile(r"(grand |row |col\w* )?(tot|sum|mean|av[eg]|median|all\b|min|max|fbar)")
 _DAMAGED = re.compile(r"[\d+#]|plus|gp|^inf$")
@@ -46,13 +45,12 @@ def read_table(
     """In a long table, `where` picks rows, and `column` or else `quantity` picks the values."""
     reader = _Reader(grid, notes)
     rows = grid.rows
-    start = next((i for i in range(len(rows)) if _layout(rows, i)), None)
-    if start is None:
+    start, layout = find_header(rows)
+    if not layout:
         raise InputError(
             f"{grid.source}: no table was found. It needs a header row, with years down and ages "
             "across (year,1,2,3), the other way round, or the columns year, age and value."
         )
-    layout = _layout(rows, start)
     if layout == "long":
         entries = list(reader.long(rows[start:], quantity, column, where or {}))
     elif column or where:
@@ -67,70 +65,8 @@ def read_table(
 
 def column_names(grid: Grid) -> list[str]:
     """The header of a long table, in lower case; nothing for a wide one."""
-    for i, row in enumerate(grid.rows):
-        if layout := _layout(grid.rows, i):
-            return [cell.word for cell in row] if layout == "long" else []
-    return []
-
-
-def _is_year(cell: Cell) -> bool:
-    return 1000 <= (year_of(cell) or 0) < 3000
-
-
-def _is_age(cell: Cell) -> bool:
-    return age_of(cell) is not None and not _is_year(cell)
-
-
-def _find(row: Row, words: set[str]) -> int | None:
-    bare = (re.sub(r"\s*[(\[].*|[:_ ]*(group)?$", "", cell.word[:40]) for cell in row)
-    return next((i for i, word in enumerate(bare) if word in words), None)
-
-
-def _layout(rows: list[Row], i: int) -> str:
-    """'long', 'down' or 'across' if row `i` is the header of such a table; else ''."""
-    filled = [cell for cell in rows[i] if cell.value != ""]
-    # One row of words, such as units, may come between the header and the numbers.
-    below = next((r for r in rows[i + 1 : i + 3] if any(is_number(c.text) for c in r)), None)
-    if below is None:
-        return ""
-    years, ages = ([cell for cell in filled if test(cell)] for test in (_is_year, _is_age))
-    if years:
-        numbers = any(is_number(cell.text) for cell in filled if cell not in years)
-        if ages or numbers or len(years) < max(2, len(filled) - 3):
-            return ""
-        # A row of data can hold numbers that look like years, but not one after another.
-        steps = np.abs(np.diff([year_of(cell) or 0 for cell in years]))
-        return "across" if np.median(steps) <= 3 and not _is_header_of_years(below) else ""
-    year, age = _find(rows[i], YEAR_WORDS), _find(rows[i], AGE_WORDS)
-    if _is_header_of_years(below):
-        return ""
-    dated = any(map(_is_year, [cell for cell in below if cell.value != ""][:3]))
-    dated = dated or (year is not None and year_of(_at(below, year)) is not None)
-    if ages:
-        if len(ages) < len(filled) / 2 - 1:
-            return ""
-        only_row = below is rows[-1] and year is None and len(ages) > 1 and _counts_up(ages)
-        return "down" if dated or only_row else ""
-    if len(filled) < 2 or (
-        below is not rows[i + 1] and len(rows[i + 1]) > 1 and _layout(rows, i + 1)
-    ):
-        return ""
-    if year is not None:
-        return "long" if dated else ""
-    return "long" if age is not None and _is_age(_at(below, age)) and not dated else ""
-
-
-def _is_header_of_years(row: Row) -> bool:
-    years = [year_of(cell) or 0 for cell in row if _is_year(cell)]
-    return len(years) > 2 and bool((np.abs(np.diff(years)) == 1).all())
-
-
-def _counts_up(cells: Row) -> bool:
-    return bool((np.diff([(age_of(cell) or (0,))[0] for cell in cells]) == 1).all())
-
-
-def _at(row: Row, index: int) -> Cell:
-    return row[index] if index < len(row) else Cell("", row[0].row, index + 1)
+    start, layout = find_header(grid.rows)
+    return [cell.word for cell in grid.rows[start]] if layout == "long" else []
 
 
 class _Reader:
@@ -141,16 +77,16 @@ class _Reader:
         self, rows: list[Row], quantity: str, column: str | None, where: Mapping[str, Any]
     ) -> Iterator[_Entry]:
         header = self._align(rows[0], rows[1])
-        year, age = _find(header, YEAR_WORDS), _find(header, AGE_WORDS)
+        year, age = find_word(header, YEAR_WORDS), find_word(header, AGE_WORDS)
         names = {c.word: i for i, c in enumerate(header) if c.word and i not in (year, age)}
         body = self._body(header, rows[1:], year if year is not None else age or 0, year is None)
         for name, wanted in where.items():
             index = self._column(name, names)
-            body = [row for row in body if _same(_at(row, index), wanted)]
+            body = [row for row in body if _same(cell_at(row, index), wanted)]
             names.pop(name.lower())
             if not body:
                 raise InputError(f"{self.source}: no row has {name} = {wanted!r}. Check `where`.")
-        numeric = [n for n, i in names.items() if any(is_number(_at(r, i).text) for r in body)]
+        numeric = [n for n, i in names.items() if any(is_number(cell_at(r, i).text) for r in body)]
         if column is None:
             known = [n for n in numeric if re.sub(r"\W+", "_", n) == quantity]
             choices = known or [n for n in numeric if n in _VALUE_WORDS] or numeric
@@ -167,42 +103,42 @@ class _Reader:
         if sum(cell.word == column.lower() for cell in header) > 1:
             raise InputError(f"{self.source}: two columns are called '{column}'. Remove one.")
         for row in body:
-            labels = (None if i is None else _at(row, i) for i in (year, age))
-            yield _Entry(next(labels), next(labels), _at(row, names[column.lower()]))
+            labels = (None if i is None else cell_at(row, i) for i in (year, age))
+            yield _Entry(next(labels), next(labels), cell_at(row, names[column.lower()]))
 
     def wide(self, rows: list[Row], across: bool) -> Iterator[_Entry]:
-        is_label, is_head = (_is_age, _is_year) if across else (_is_year, _is_age)
-        first = next(row for row in rows[1:] if any(is_number(cell.text) for cell in row))
+        is_label, is_head = (is_age, is_year) if across else (is_year, is_age)
+        first = next(row for row in rows[1:] if has_numbers(row))
         header = self._align(rows[0], first)
         heads = [i for i, cell in enumerate(header) if is_head(cell)]
-        side = _find(header, AGE_WORDS if across else YEAR_WORDS)
+        side = find_word(header, AGE_WORDS if across else YEAR_WORDS)
         if side is None:
-            side = max((i for i in range(heads[0]) if is_label(_at(first, i))), default=None)
+            side = max((i for i in range(heads[0]) if is_label(cell_at(first, i))), default=None)
         if side is not None:
             body = self._body(header, rows[1:], side, across)
         else:  # one row of values, for all years or for all ages
-            body = [row for row in rows[1:] if any(is_number(cell.text) for cell in row)]
+            body = [row for row in rows[1:] if has_numbers(row)]
             if len(body) != 1:
                 raise InputError(
                     f"{self.source}, {first[0].place}: {first[0].text[:40]!r} is not "
                     f"{'an age' if across else 'a year'}. Begin each row with one."
                 )
         for index in range(max(len(row) for row in [header, *body])):
-            head = _at(header, index)
+            head = cell_at(header, index)
             row_names = index == side or (index == 0 and not head.word)
             if index in heads:
                 for row in body:
                     other = None if side is None else row[side]
                     year, age = (head, other) if across else (other, head)
-                    yield _Entry(year, age, _at(row, index))
-            elif not row_names and any(is_number(_at(row, index).text) for row in body):
+                    yield _Entry(year, age, cell_at(row, index))
+            elif not row_names and any(is_number(cell_at(row, index).text) for row in body):
                 among = heads[0] < index < heads[-1]
                 named = not (among or is_missing(head.text) or _DAMAGED.search(head.word))
                 self._pass_over(head, "a year" if across else "an age", "column", named)
 
     def _align(self, header: Row, first: Row) -> Row:
         """R's write.table gives the column of row names no header."""
-        unnamed = _is_age(header[0]) or _is_year(header[0]) or first[0].text == "1"
+        unnamed = is_age(header[0]) or is_year(header[0]) or first[0].text == "1"
         if unnamed and len(first) == len(header) + 1 and first[-1].value != "":
             return [Cell("", header[0].row, 0), *header]
         return header
@@ -212,11 +148,11 @@ class _Reader:
         body, short = [], []
         width = max(i for i, cell in enumerate(header) if cell.value != "") + 1
         for row in rows:
-            label = _at(row, side)
+            label = cell_at(row, side)
             if [c.word for c in row if c.word] == [c.word for c in header if c.word]:
                 continue
             if (age_of(label) if by_age else year_of(label)) is None:
-                if any(is_number(cell.text) for cell in row[side + 1 :]):
+                if has_numbers(row[side + 1 :] or row[:side]):
                     titles = (cell for cell in row[: side + 1] if not is_missing(cell.text))
                     if self.delimiter != " " or sum(is_number(c.text) for c in row) > len(row) / 2:
                         self._pass_over(

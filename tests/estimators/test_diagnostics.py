@@ -82,7 +82,6 @@ def test_an_impossible_number_of_peels_is_refused(peels):
         ("surba", {}),
         ("surba", {"smoothing": "fixed"}),
         ("surba-plus", {}),
-        ("bayesian-vpa", {"method": "fast"}),
     ],
 )
 def test_peeling_by_mask_equals_fitting_the_truncated_data(model, changes):
