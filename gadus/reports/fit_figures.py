@@ -152,18 +152,23 @@ def priors(densities: pd.DataFrame) -> Figure:
 
 
 def refits(summary: pd.DataFrame, others: pd.DataFrame, record: Record) -> Figure:
+    import seaborn
+
+    palette = {name: plots.colour(place) for place, name in enumerate(others.fit.unique())}
     wanted = ("ssb", "ssb_over_blim", "recruitment", "fbar" if record["absolute"] else "zbar")
     quantities = [quantity for quantity in wanted if quantity in set(summary.quantity)]
     titles = [_label(quantity, record) for quantity in quantities or summary.quantity.unique()]
     figure, axes = plots.panels(titles, columns=2, xlabel="Year", fixed=True)
     for ax, quantity in zip(axes, quantities or summary.quantity.unique(), strict=True):
         estimates(ax, summary[summary.quantity == quantity], color=INK, label="All data")
-        for position, (name, rows) in enumerate(others.groupby("fit", sort=False)):
-            rows = rows[rows.quantity == quantity]
-            look: Any = {"color": plots.colour(position), "marker": "o", "markevery": [-1]}
-            if len(rows):
-                ax.plot(rows.year, rows.estimate, linewidth=1.1, label=name, **look)
-                ax.set_ylim(0, np.fmax(ax.get_ylim()[1], 1.05 * rows.estimate.max()))
+        rows = others[others.quantity == quantity]
+        if len(rows):
+            look: Any = {"x": "year", "y": "estimate", "hue": "fit", "palette": palette, "ax": ax}
+            seaborn.lineplot(rows, errorbar=None, linewidth=1.1, **look)
+            seaborn.scatterplot(rows.groupby("fit").tail(1), legend=False, zorder=3, **look)
+            ax.get_legend().remove()  # type: ignore[union-attr]
+            top = np.fmax(ax.get_ylim()[1], 1.05 * rows.estimate.max())
+            ax.set(xlabel="Year" if ax in axes[-2:] else "", ylabel="", ylim=(0, top))
         mark_blim(ax, quantity, record["blim"])
     plots.legend(figure)
     return figure
