@@ -12,6 +12,7 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc import nuts
 
 from gadus.arrays import Array
+from gadus.inference.compiling import compiled
 from gadus.inference.precision import double_precision
 
 BLOCK = 50  # iterations a compiled call; warm-up and sampling of any length share one compilation
@@ -45,15 +46,15 @@ class _Tuning(NamedTuple):
     adapting: Any
 
 
-@partial(jax.jit, static_argnames=("log_density", "structure"))
+@compiled(static=2)
 def _advance(
+    log_density: Callable[..., jax.Array],
+    structure: Hashable,
     seed: jax.Array,
     position: jax.Array,
     averaging: Any,
     tuning: _Tuning,
     data: Any,
-    log_density: Callable[..., jax.Array],
-    structure: Hashable,
 ) -> tuple[Any, tuple[jax.Array, ...]]:
     """One block of one chain: the step-size state, and positions, divergences and steps."""
     kernel = nuts.build_kernel()
@@ -106,10 +107,10 @@ def run_nuts(
         for _ in range(-(-iterations // BLOCK)):
             traces = []
             for chain in range(chains):
+                start = rng.integers(2**32, dtype=np.uint32), positions[chain].copy(), averaging
                 averaging, trace = _advance(
-                    rng.integers(2**32, dtype=np.uint32), positions[chain].copy(), averaging,
-                    tuning, data, target.log_density, target.structure,
-                )  # fmt: skip
+                    target.log_density, target.structure, *start, tuning, data
+                )
                 positions[chain] = np.asarray(trace[0])[-1]
                 traces.append(trace)
             blocks.append([np.stack(part) for part in zip(*traces, strict=True)])

@@ -9,6 +9,7 @@ from blackjax.diagnostics import effective_sample_size, potential_scale_reductio
 from scipy.special import ndtri
 
 from gadus.arrays import Array
+from gadus.inference.compiling import compiled
 from gadus.inference.nuts import Chains
 from gadus.inference.precision import double_precision
 
@@ -27,7 +28,7 @@ class Verdict:
     worth_more_effort: bool
 
 
-@jax.jit
+@compiled()
 def _measures(scores: jax.Array) -> tuple[jax.Array, jax.Array]:
     return potential_scale_reduction(scores), effective_sample_size(scores)
 

@@ -37,7 +37,6 @@ class Structure:
     plus_group: bool
     baranov: bool
     tied: bool
-    year_effects: bool | str
 
     def split(self, vector: Any) -> Parameters:
         """The parts of a vector (..., parameters)."""
@@ -79,6 +78,7 @@ class Indices(NamedTuple):
     duration: Array  # (series, years)
     age: Array  # (series, ages) indicator
     survey: Array  # (surveys, series) indicator
+    effects: Array  # the rows of `survey` that have year effects
     power: Array  # (series, exponents) indicator
 
 

@@ -31,7 +31,9 @@ def mean_survival(z: Array) -> Array:
     return namespace(z).expm1(loss) / loss
 
 
-def rebuild(parameters: Parameters, fishery: Fishery, structure: Structure) -> Population:
+def rebuild(
+    parameters: Parameters, fishery: Fishery, structure: Structure, corrections: int = 1
+) -> Population:
     """Numbers and mortality that reproduce the catches at age and leave these survivors."""
     xp, ages = namespace(parameters.survivors), len(fishery.unknown)
     all_m = fishery.m
@@ -55,14 +57,16 @@ def rebuild(parameters: Parameters, fishery: Fishery, structure: Structure) -> P
         return Population(numbers, f, all_m, survivors)
 
     # Pope takes the whole catch at mid-year. For Baranov's equation the first pass corrects that
-    # at the rough F, and the second at the F of the first, which cuts the error by about M / 12.
+    # at the rough F, and each later one at the F before it, cutting the error by about M / 12.
     given_f, removed = fishery.rough_f, catch * (fishery.correction * xp.exp(m / 2))
     numbers, f, survivors = backwards(given_f, removed)
     if structure.sizes.f:
         given_f = _open_f(parameters, complete(numbers, f, survivors), fishery)
     if structure.baranov:
-        removed = catch * mean_survival(f) / mean_survival(f + m)
-    if structure.baranov or structure.sizes.f:
+        for _ in range(corrections):
+            removed = catch * mean_survival(f) / mean_survival(f + m)
+            numbers, f, survivors = backwards(given_f, removed)
+    elif structure.sizes.f:
         numbers, f, survivors = backwards(given_f, removed)
     return complete(numbers, f, survivors)
 

@@ -1,7 +1,7 @@
 """The Bayesian VPA from stock to Fit."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gadus.arrays import Array
+from gadus.errors import InputError
 from gadus.estimators.bayesian_vpa.mode import Mode, find_mode
 from gadus.estimators.bayesian_vpa.problem import Problem, build_problem
 from gadus.estimators.bayesian_vpa.results import gaussian_draws, states, survey_fits
 from gadus.estimators.bayesian_vpa.settings import VpaSettings
+from gadus.estimators.bayesian_vpa.start import WarmStart, starting_values
 from gadus.estimators.bayesian_vpa.tables import make_tables, named_draws
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit
@@ -25,25 +27,26 @@ from gadus.stocks.stock import Stock
 SECOND_RUN = {"target_acceptance": 0.97, "thinning": 3}
 
 
-@dataclass(frozen=True, eq=False)
-class WarmStart:
-    variances: Array
-    open_years: int
-
-
 def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     """Find the Gaussian approximation, and report it or run NUTS from it."""
     previous = context.previous
     if not (isinstance(previous, Fit) and isinstance(previous.warm_start, WarmStart)):
         previous = None
     open_years = previous.warm_start.open_years if previous else 0
+    # A peel may end before the years to ignore, so only the whole series is held to them.
+    strays = set(settings.ignore_catch_at_age) - set(stock.years.tolist())
+    if strays and context.horizon is None:
+        raise InputError(
+            f"bayesian-vpa settings: ignore_catch_at_age names {min(strays)}, but '{stock.name}' "
+            f"runs from {stock.years[0]} to {stock.years[-1]}. Remove that year."
+        )
     # Only NUTS compiles anything, so only it gains from padding.
     horizon = context.horizon if settings.method == "nuts" else None
     problem = build_problem(stock, settings, horizon, open_years)
     with np.errstate(all="ignore"):
-        mode = find_mode(problem, *_start(problem, previous, context))
+        mode = find_mode(problem, *starting_values(problem, previous, context))
         if not mode.converged and (previous or context.jitter):
-            mode = find_mode(problem, *_start(problem, None, FitContext()))
+            mode = find_mode(problem, *starting_values(problem, None, FitContext()))
     if not np.isfinite(mode.covariance).all():
         unknown = Series(np.full(len(stock.years), np.nan))
         return Fit(
@@ -57,46 +60,6 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     if settings.method == "fast":
         return _approximate(problem, mode, context.seed)
     return _sample(problem, mode, context.seed)
-
-
-def _start(problem: Problem, previous: Fit | None, context: FitContext) -> tuple[Array, Array]:
-    """The rough VPA, with the cohorts and variances of a previous fit where there is one."""
-    stock, fishery, structure = problem.stock, problem.data.fishery, problem.structure
-    vector = np.zeros(len(problem.used))
-    parts = structure.split(vector)
-    ages = len(fishery.unknown)
-    log_f = np.log(fishery.rough_f @ fishery.open_years.T + 1e-6)
-    parts.f[:] = (log_f - fishery.weighed * log_f.mean(axis=0)).ravel()
-    parts.power[:] = problem.settings.power_mean
-
-    surveys, series = problem.data.indices.survey.shape
-    _, sd_prior, correlation_prior = problem.data.hyperpriors
-    variances = np.repeat(
-        [np.log(0.5), sd_prior[0], correlation_prior[0]],
-        [
-            series,
-            surveys * bool(structure.year_effects),
-            surveys * (structure.year_effects == "ar1"),
-        ],
-    )
-    if previous and previous.state and np.array_equal(previous.stock.ages, stock.ages):
-        if previous.warm_start.variances.shape == variances.shape:
-            variances = previous.warm_start.variances
-        # Each cohort's last cell, and the last cell of it that the previous fit had.
-        year = np.r_[stock.years, np.full(ages - 1, stock.years[-1])] - previous.stock.years[0]
-        age = np.r_[np.full(len(stock.years), ages - 1), np.arange(ages - 1)[::-1]]
-        lag = np.maximum(year - len(previous.stock.years) + 1, 0)
-        known = (year >= 0) & (age >= lag)
-        cell, z = (year - lag)[known], previous.state.z
-        left = previous.state.numbers[cell, (age - lag)[known]]
-        left = np.log(left) - z[cell, (age - lag)[known]] - lag[known] * z[cell, age[known]]
-        cohorts = problem.padding + np.flatnonzero(known)
-        parts.survivors[cohorts] = left - fishery.log_survivors[cohorts]
-    if context.jitter:
-        vector[problem.used] += keyed(context.seed, "vpa-jitter").normal(
-            0, context.jitter, problem.used.sum()
-        )
-    return vector, variances
 
 
 def _approximate(problem: Problem, mode: Mode, seed: int) -> Fit:
@@ -125,7 +88,7 @@ def _sample(problem: Problem, mode: Mode, seed: int) -> Fit:
     target = Target(log_posterior, problem.data, problem.structure)
     centre, root = (
         np.r_[mode.parameters, mode.variances],
-        block_diag(root, np.diag(mode.variance_sd)),
+        block_diag(root, mode.variance_root),
     )
 
     start = time.perf_counter()
@@ -214,7 +177,8 @@ def _resampled_states(
 def _gaussian_tables(problem: Problem, mode: Mode, seed: int) -> dict[str, Any]:
     rng, count = keyed(seed, "vpa-draws"), problem.settings.draws
     vectors = gaussian_draws(problem, mode, count, rng)
-    variances = rng.normal(mode.variances, mode.variance_sd, (count, len(mode.variances)))
+    noise = rng.standard_normal((count, len(mode.variances)))
+    variances = mode.variances + noise @ mode.variance_root.T
     return make_tables(named_draws(problem, vectors, variances))
 
 

@@ -15,7 +15,7 @@ from gadus.estimators.bayesian_vpa.cohorts import (
 
 # The sd of a lasting difference in log F between the last true age and its neighbours.
 OLDEST_SHARED_SD = 0.15
-PLUS_SHARED_SD = 0.3
+PLUS_SHARED_SD = 0.1
 
 
 class Variances(NamedTuple):
@@ -26,10 +26,10 @@ class Variances(NamedTuple):
     correlation: Any
 
 
-def split_variances(vector: Any, indices: Indices, structure: Structure) -> Variances:
+def split_variances(vector: Any, indices: Indices) -> Variances:
     """The parts of a vector (..., variances)."""
-    surveys, series = indices.survey.shape
-    middle = series + surveys * bool(structure.year_effects)
+    surveys, series = indices.effects.shape
+    middle = series + surveys
     return Variances(vector[..., :series], vector[..., series:middle], vector[..., middle:])
 
 

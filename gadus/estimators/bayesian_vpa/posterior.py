@@ -15,17 +15,17 @@ def log_posterior(vector: Array, data: Data, structure: Structure) -> Array:
     indices, (precision_prior, sd_prior, correlation_prior) = data.indices, data.hyperpriors
     count = sum(structure.sizes)
     errors, others = residuals(vector[:count], data, structure)
-    log_sd, log_year_sd, correlation = split_variances(vector[count:], indices, structure)
+    log_sd, log_year_sd, correlation = split_variances(vector[count:], indices)
 
     precision = jnp.exp(-2 * log_sd)
     shape = precision_prior[0] + indices.weight.sum(axis=1) / 2
     rate = precision_prior[1] + (indices.weight * errors**2).sum(axis=1) / 2
     total = -(2 * shape * log_sd + rate * precision).sum()
-    if structure.year_effects:
+    if len(indices.effects):
         weight = indices.weight * precision[:, None]
         total += _year_effects(
-            indices.survey @ weight,
-            indices.survey @ (weight * errors),
+            indices.effects @ weight,
+            indices.effects @ (weight * errors),
             jnp.exp(2 * log_year_sd),
             jnp.tanh(correlation),
         )

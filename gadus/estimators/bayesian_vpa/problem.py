@@ -79,7 +79,6 @@ def build_problem(
         plus_group=bool(stock.plus_group),
         baranov=settings.catch_equation == "baranov",
         tied=settings.survivor_prior == "tied",
-        year_effects=settings.year_effects,
     )
 
     assumptions = [*catches.assumptions, *_survey_assumptions(stock, surveys)]
@@ -189,6 +188,9 @@ def _indices(
     log_index = np.log(np.where(weight > 0, index, 1.0))
     centre = (share * log_index).sum(axis=0)
     timing = np.nan_to_num(np.stack([s.timing for s in surveys], axis=1)[:, survey])
+    member = np.eye(len(surveys))[:, survey]
+    # At a single age, a year effect cannot be told from the error.
+    has_effects = (member.sum(axis=1) > 1) & bool(settings.year_effects)
     return Indices(
         log_index=_padded((log_index - centre) * (weight > 0), padding),
         centre=centre,
@@ -197,6 +199,7 @@ def _indices(
         start=_padded(timing[..., 0], padding),
         duration=_padded(timing[..., 1] - timing[..., 0], padding),
         age=np.eye(len(stock.ages))[age],
-        survey=np.eye(len(surveys))[:, survey],
+        survey=member,
+        effects=member[has_effects],
         power=np.eye(len(age))[:, np.isin(stock.ages[age], settings.power_ages)],
     )

@@ -5,7 +5,8 @@ import numpy as np
 from gadus.arrays import Array
 from gadus.estimators.bayesian_vpa.arrays import Parameters
 from gadus.estimators.bayesian_vpa.cohorts import rebuild
-from gadus.estimators.bayesian_vpa.mode import Mode, year_effect_covariance
+from gadus.estimators.bayesian_vpa.mixed_model import year_effect_covariance
+from gadus.estimators.bayesian_vpa.mode import Mode
 from gadus.estimators.bayesian_vpa.model import expected_index, split_variances
 from gadus.estimators.bayesian_vpa.problem import Problem
 from gadus.estimators.fit import SurveyFit
@@ -20,31 +21,29 @@ def _batches(problem: Problem, vectors: Array) -> list[Parameters]:
 
 
 def states(problem: Problem, vectors: Array, rng: np.random.Generator | None = None) -> State:
-    """The state (draws, years, ages) at each vector; with `rng`, under catches with error."""
-    fishery, padding, year_sd = (
-        problem.data.fishery,
-        problem.padding,
-        problem.settings.catch_year_sd,
-    )
+    """The state (draws, years, ages) at each vector; with `rng`, under catches with error.
+
+    A single state is worth the further passes that make Baranov's equation hold closely.
+    """
+    fishery, padding = problem.data.fishery, problem.padding
     years, ages = problem.stock.stock_weight.shape
     tables, start = np.empty((3, len(vectors), years, ages)), 0
-    if rng is not None and (problem.catch_sd or year_sd):
-        # The errors borrow the space of the results, batch by batch.
-        rng.standard_normal(out=tables[0])
-        tables[0] *= problem.catch_sd
-        tables[0] += rng.normal(
-            -(problem.catch_sd**2 + year_sd**2) / 2, year_sd, (len(vectors), years, 1)
-        )
-    else:
-        tables[0] = 0.0
+    sd, year_sd = (problem.catch_sd, problem.settings.catch_year_sd) if rng else (0.0, 0.0)
+    errors, corrections = np.zeros((len(vectors), 1, 1)), 5 if len(vectors) == 1 else 1
+    if rng and (sd or year_sd):
+        errors = rng.normal(-(sd**2) / 2, sd, (len(vectors), ages, years))
+        errors += rng.normal(0.0, year_sd, (len(vectors), 1, years))
     for parameters in _batches(problem, vectors):
-        batch = tables[:, start : start + len(parameters.survivors)]
-        catch = np.repeat(fishery.catch[None], batch.shape[1], axis=0)
-        catch[..., padding:] *= np.exp(batch[0].mT)
-        population = rebuild(parameters, fishery._replace(catch=catch), problem.structure)
-        for table, values in zip(batch, population[:3], strict=True):
-            table[:] = values[..., padding:].mT
-        start += batch.shape[1]
+        rows = slice(start, start := start + len(parameters.survivors))
+        catch = np.repeat(fishery.catch[None], len(parameters.survivors), axis=0)
+        catch[..., padding:] *= np.exp(errors[rows])
+        population = rebuild(
+            parameters, fishery._replace(catch=catch), problem.structure, corrections
+        )
+        for table, values in zip(tables, population[:3], strict=True):
+            table[rows] = values[..., padding:].mT
+    # Reported catches are taken as medians, so their sums, and all numbers with them, run high.
+    tables[0] *= np.exp(-(sd**2) / 2)
     return State(*tables)
 
 
@@ -73,7 +72,7 @@ def survey_fits(problem: Problem, vector: Array, variances: Array) -> tuple[Surv
     """Each of the stock's surveys at one point. A survey that was left out is all NaN."""
     stock, indices, real = problem.stock, problem.data.indices, slice(problem.padding, None)
     expected, log_q, power = (part[0] for part in survey_terms(problem, vector[None]))
-    log_sd, log_year_sd, correlation = split_variances(variances, indices, problem.structure)
+    log_sd, log_year_sd, correlation = split_variances(variances, indices)
     precision = (indices.weight * np.exp(-2 * log_sd)[:, None])[:, real]
     errors = (indices.log_index - expected)[:, real]
     predicted = np.exp(expected + indices.centre[:, None])[:, real]
@@ -87,9 +86,8 @@ def survey_fits(problem: Problem, vector: Array, variances: Array) -> tuple[Surv
     for survey in stock.surveys:
         mine, effects = np.zeros(len(log_q), bool), {}
         if survey in problem.surveys:
-            s = problem.surveys.index(survey)
-            mine = (indices.survey[s] > 0) & indices.weight.any(axis=1)
-            if problem.structure.year_effects:
+            mine = (indices.survey[problem.surveys.index(survey)] > 0) & indices.weight.any(axis=1)
+            for s in np.flatnonzero(indices.effects @ mine):
                 effects = _year_effects(
                     precision[mine], errors[mine], log_year_sd[s], correlation[s : s + 1]
                 )

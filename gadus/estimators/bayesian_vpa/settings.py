@@ -3,16 +3,17 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gadus.arrays import Array
 from gadus.errors import InputError
-from gadus.settings import Settings
+from gadus.settings import Settings, listed
 
 Positive = Annotated[float, Field(gt=0)]
 Spread = Annotated[float, Field(ge=0, le=10)]
 PositiveSpread = Annotated[float, Field(gt=0, le=10)]
 Rate = Annotated[float, Field(gt=0, le=10)]
+Whole = Annotated[tuple[int, ...], BeforeValidator(listed)]
 RateAtAge = Rate | tuple[Rate, ...]
 
 
@@ -29,7 +30,7 @@ class VpaSettings(Settings):
     catch_sd: Spread | None = None
     catch_year_sd: Spread = 0.0
     total_catch_cv: PositiveSpread = 0.05
-    ignore_catch_at_age: tuple[int, ...] = ()
+    ignore_catch_at_age: Whole = ()
     f_median: RateAtAge | None = None
     f_cv: PositiveSpread | None = None
 
@@ -51,16 +52,16 @@ class VpaSettings(Settings):
 
     log_catchability_mean: float = 0.0
     log_catchability_variance: Positive | None = None
-    power_ages: tuple[int, ...] = ()
+    power_ages: Whole = ()
     power_mean: Positive = 1.0
     power_variance: Positive = 0.25
     precision_shape: Positive = 1.0
     precision_rate: Positive = 0.05
     year_effects: bool | Literal["ar1"] = "ar1"
-    year_effect_sd_median: PositiveSpread = 0.2
-    year_effect_sd_cv: PositiveSpread = 0.8
-    year_effect_correlation_median: float = Field(0.3, gt=-1, lt=1)
-    year_effect_correlation_spread: PositiveSpread = 0.4
+    year_effect_sd_median: PositiveSpread = 0.15
+    year_effect_sd_cv: PositiveSpread = 2.5
+    year_effect_correlation_median: float = Field(0.65, gt=-1, lt=1)
+    year_effect_correlation_spread: PositiveSpread = 0.5
 
     @model_validator(mode="after")
     def _nothing_is_set_in_vain(self) -> Self:

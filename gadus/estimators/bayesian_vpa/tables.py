@@ -102,9 +102,10 @@ def _surveys(problem: Problem, vectors: Array, variances: Array) -> list[Group]:
     (shape, rate), sd_prior, correlation_prior = problem.data.hyperpriors
     names = [survey.name for survey in problem.surveys]
     labels = np.array([f"{names[s]} age {problem.stock.ages[a]}" for s, a in problem.series])
+    names = [names[problem.series[row.argmax()][0]] for row in indices.effects]
     seen, powered = indices.weight.any(axis=1), indices.power.any(axis=1)
     _, log_q, power = survey_terms(problem, vectors)
-    parts = split_variances(variances, indices, problem.structure)
+    parts = split_variances(variances, indices)
 
     def normal(name: str, labels: list[str], draws: Array, mean: float, sd: float) -> Group:
         labels = labels[: draws.shape[1]]
