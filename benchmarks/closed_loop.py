@@ -73,7 +73,7 @@ def main():
 
     print("\n| score | period | SURBA+ | shortcut | difference ± MC error |\n|---|---|---|---|---|")
     for metric in ("prob1", "prob2", "prob3"):
-        for period in ("long", "all"):
+        for period in ("medium", "long"):
             full, short = (
                 own.loc[(n, period, metric), "value"] for n in ("surba-plus", "shortcut")
             )

@@ -60,9 +60,9 @@ def _verdict(results: MseResults) -> Iterator[str]:
     overall, models = results.overall, len(results.scenarios)
     by = {word: list(rows.index) for word, rows in overall.groupby("verdict", sort=False)}
     safe = overall[overall["verdict"].isin(["yes", "probably"])]
+    who = f"{len(safe)} of {_count(len(overall), 'procedure')}" if len(safe) else "No procedure"
     yield (
-        f"{len(safe) or 'None'} of the {_count(len(overall), 'procedure')} kept the risk of SSB "
-        f"under Blim to 5% or less in every year of {results.risk_years}"
+        f"{who} kept the risk of SSB under Blim to 5% or less in every year of {results.risk_years}"
         + ", under every operating model" * (models > 1)
         + (f": {listed}." if 0 < len(listed := ", ".join(safe.index)) <= _LIST_WIDTH else ".")
     )
@@ -177,7 +177,7 @@ def _grids(results: MseResults) -> Iterator[Block]:
         if len(results.procedures[members[0]]["grid"]) > 1:
             yield Chart(
                 f"grid-{i}-map",
-                f"{family}: the whole grid. Yields are pale where Prob3 is over 5%.",
+                f"{family}: the whole grid. Yields are faded where Prob3 is over 5%.",
                 partial(charts.grid_map, results, family),
             )
 
