@@ -21,14 +21,19 @@ from gadus.estimators.estimator import Estimator
 from gadus.estimators.survey_only.assessment import assess
 from gadus.estimators.survey_only.fitting import MortalityModel
 from gadus.estimators.survey_only.indices import Indices
-from gadus.estimators.survey_only.settings import Integers, SurveyOnlySettings, years_within
+from gadus.estimators.survey_only.settings import (
+    BREAK_SD,
+    Integers,
+    SurveyOnlySettings,
+    years_within,
+)
 from gadus.inference.blocks import FLAT, HELD, NO_GROUP, Block, Shocks
 from gadus.inference.parameters import Parameter
 from gadus.stocks.stock import Stock
 
-YEAR_STEP_PRIOR = (0.25, 0.5)
+YEAR_STEP_PRIOR = (0.25, 0.4)
 AGE_STEP_PRIOR = (0.3, 0.5)
-LEVEL_SD = 1.0  # of log Z about the catch curve at the start, and of the step into a break year
+LEVEL_SD = 1.0  # of log Z about the catch curve at the start
 LAGS = 3
 
 
@@ -38,7 +43,6 @@ class SurbaSettings(SurveyOnlySettings):
     smoothing: Literal["estimated", "fixed"] = "estimated"
     year_penalty: float = Field(0.1, ge=0)
     age_penalty: float = Field(0.01, ge=0)
-    break_years: Integers = ()
     age_effect_blocks: Integers = ()
     reference_age: int | None = None
 
@@ -80,7 +84,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaSettings) -> Mortali
     """SURBA's mortality for this stock."""
     years, ages, fixed = indices.years, stock.ages.size, settings.smoothing == "fixed"
     notes: list[str] = []
-    breaks = years_within(settings.break_years, "break_years", years, indices.last, notes)
+    breaks = settings.breaks(stock, years, indices.last, notes)
     starts = years_within(
         settings.age_effect_blocks, "age_effect_blocks", years, indices.last, notes
     )
@@ -98,7 +102,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaSettings) -> Mortali
         year_sd, age_sd, year_group, age_group = 1.0, 1.0, 0, 1
     level_sd = LEVEL_SD if settings.priors and not penalised else FLAT
     is_break = np.isin(years, breaks)
-    step_sd = np.where(is_break, level_sd, year_sd)
+    step_sd = np.where(is_break, FLAT if penalised else BREAK_SD, year_sd)
     # The last year's Z is hardly seen, so the paper takes the mean of the three before it.
     averaged = fixed & (np.arange(years.size) >= indices.last)
     step_sd[averaged] = HELD

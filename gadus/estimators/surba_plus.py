@@ -19,12 +19,17 @@ from gadus.estimators.estimator import Estimator
 from gadus.estimators.survey_only.assessment import assess
 from gadus.estimators.survey_only.fitting import MortalityModel
 from gadus.estimators.survey_only.indices import Indices
-from gadus.estimators.survey_only.settings import Integers, SurveyOnlySettings, years_within
+from gadus.estimators.survey_only.settings import (
+    BREAK_SD,
+    Integers,
+    SurveyOnlySettings,
+    years_within,
+)
 from gadus.inference.blocks import FLAT, HELD, NO_GROUP, Block, Shocks
 from gadus.inference.parameters import Parameter
 from gadus.stocks.stock import Stock
 
-FIRST_WALK_PRIOR = (0.2, 0.5)
+FIRST_WALK_PRIOR = (0.25, 0.4)
 WALK_PRIOR = (0.08, 0.7)
 # With priors, where the walks start: the sd of log Z at the first age about the catch curve, and
 # of each term of the cubic.
@@ -34,7 +39,6 @@ CURVE_SD = 0.2
 
 class SurbaPlusSettings(SurveyOnlySettings):
     restarts: Integers = ()
-    break_years: Integers = ()
     sd_age_groups: Integers | None = None
 
 
@@ -61,7 +65,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
     years, ages = indices.years, stock.ages.size
     notes: list[str] = []
     restarts = years_within(settings.restarts, "restarts", years, indices.last, notes)
-    breaks = settings.break_years
+    breaking = np.isin(years, settings.breaks(stock, years, indices.last, notes))
     starting = np.isin(years, [years[0], *restarts])[:, None]
     firsts = _group_starts(stock, settings, notes)
 
@@ -75,9 +79,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
     sd[:, ages:] = np.where(starting, CURVE_SD if settings.priors else FLAT, HELD)
     if settings.priors:
         sd[starting[:, 0], 0], group[starting[:, 0], 0] = LEVEL_SD, NO_GROUP
-    if settings.priors:
-        step = np.isin(years, breaks)
-        sd[step, 0], group[step, 0] = LEVEL_SD, NO_GROUP
+    sd[breaking, 0], group[breaking, 0] = BREAK_SD, NO_GROUP
     if settings.priors and stock.plus_group:
         # A plus group's survivors cannot be told from its entrants, so they share one Z.
         loading[-1], sd[:, ages - 1] = loading[-2], HELD
@@ -100,7 +102,7 @@ def describe(stock: Stock, indices: Indices, settings: SurbaPlusSettings) -> Mor
         parameters.append(
             Parameter(
                 f"sd_walk[{span}]",
-                start=prior[0] if settings.priors else FIRST_WALK_PRIOR[0],
+                start=prior[0] if settings.priors else 0.15,
                 prior=prior if settings.priors else None,
                 information=3 + indices.last / 5,
             )

@@ -24,7 +24,7 @@ from gadus.inference.uncertainty import Uncertainty
 TOLERANCE = 1e-6  # on the Newton decrement, where the search stops
 ACCEPTABLE = 1e-4  # every estimate is then within 0.01 standard errors of the optimum
 DIFFERENCE = 1e-4
-ROUNDS = 4
+ROUNDS = 3
 
 
 class Restart(NamedTuple):
@@ -118,6 +118,14 @@ class _Objective:
             response[..., count:] = moved
         return hessian, response
 
+    def guess_curvature(self, point: _Point) -> Array:
+        """A Hessian to start a search with."""
+        hessian, _ = self.joint_curvature(point)
+        slopes = self.transform(point.x)[1]
+        for i, j in enumerate(self.estimated):
+            hessian[i, i] = self.parameters[j].information * min(slopes[j] ** 2, 1.0)
+        return hessian
+
     def curvature(self, point: _Point, differenced: Array) -> tuple[Array, Array] | None:
         """The Hessian in x and the states' response to x, by differences of the exact gradient."""
         hessian, response = self.joint_curvature(point)
@@ -158,7 +166,7 @@ def fit_marginal(
     differenced = np.append(np.arange(count), count + curved)
 
     x = objective.starts[objective.estimated] if restart is None else restart.x
-    values, slopes, *_ = objective.transform(x)
+    values = objective.transform(x)[0]
     if restart is not None:
         shocks = np.where(problem.normal | problem.flat, restart.shocks, shocks)
     # Fixed effects start where the joint density has its mode.
@@ -168,9 +176,15 @@ def fit_marginal(
         message = "no mode of the random effects was found from the starting values"
         return MarginalFit(first.states, _natural(parameters, values), message)
 
-    hessian, _ = objective.joint_curvature(point)
-    guess = np.array([parameter.information for parameter in parameters]) * slopes**2
-    hessian[:count, :count] = np.diag(guess[objective.estimated]) if restart is None else restart[2]
+    hessian = objective.guess_curvature(point)
+    if restart is not None:
+        hessian[:count, :count] = restart.hessian
+    # The curvature in the fixed effects follows the variances, so it is renewed while they move.
+    for _ in range(10 if fixed.size else 0):
+        before, point = point, minimise(objective, point, hessian, TOLERANCE, steps=2)
+        hessian = objective.guess_curvature(point)
+        if before.value - point.value < 4:
+            break
     for _ in range(ROUNDS):
         point = minimise(objective, point, hessian, TOLERANCE)
         if point.mode.decrement > 1e-14:
@@ -185,18 +199,23 @@ def fit_marginal(
         result = _summarise(objective, point, states, hessian, response)
         if not result.message:
             break
-        point = _off_saddle(objective, point, hessian)
+        lower = _off_saddle(objective, point, hessian)
+        if lower is None:
+            break
+        point = lower
     return result
 
 
-def _off_saddle(objective: _Objective, point: _Point, hessian: Array) -> _Point:
+def _off_saddle(objective: _Objective, point: _Point, hessian: Array) -> _Point | None:
     """A lower point along negative curvature, such as at a zero variance that should not be."""
     values, vectors = np.linalg.eigh(hessian)
-    for length in (0.5, -0.5, 0.1, -0.1) if values[0] < 0 else ():
+    if values[0] > 0:
+        return point
+    for length in (0.5, -0.5, 0.1, -0.1):
         trial = objective(point.x + length * vectors[:, 0], point, 0.0)
         if trial is not None and trial.value < point.value:
             return trial
-    return point
+    return None
 
 
 def _summarise(

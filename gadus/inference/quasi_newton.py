@@ -11,7 +11,6 @@ import numpy as np
 
 from gadus.arrays import Array
 
-MAX_STEPS = 200
 MAX_MOVE = 1.0
 
 
@@ -28,14 +27,18 @@ E = TypeVar("E", bound=Evaluation)
 
 
 def minimise(
-    evaluate: Callable[[Array, E, float], E | None], here: E, hessian: Array, tolerance: float
+    evaluate: Callable[[Array, E, float], E | None],
+    here: E,
+    hessian: Array,
+    tolerance: float,
+    steps: int = 200,
 ) -> E:
     """Descend until the decrement is under `tolerance` or no step helps.
 
     `evaluate(x, near, decrement)` may start from `near` and be as rough as `decrement` allows.
     """
     inverse = np.linalg.inv(positive_definite(hessian))
-    for _ in range(MAX_STEPS):
+    for _ in range(steps):
         step = -inverse @ here.gradient
         decrement = -float(step @ here.gradient)
         if decrement < tolerance:

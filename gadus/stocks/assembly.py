@@ -204,4 +204,4 @@ def _with_reference_points(
         notes.append("Blim is taken as the lowest estimated SSB.")
     if stock.surveys and not (stock.stock_weight * stock.maturity).any():
         raise InputError(f"{where}: SSB is always 0, as no age has both weight and maturity.")
-    return replace(stock, blim=blim, mean_mortality_ages=ages)
+    return replace(stock, blim=blim, mean_mortality_ages=ages, break_years=description.break_years)

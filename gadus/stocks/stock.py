@@ -99,6 +99,7 @@ class Stock:
     m_before_spawning: Array
     mean_mortality_ages: tuple[int, int]
     blim: Blim = Blim()
+    break_years: tuple[int, ...] = ()  # when management changed mortality abruptly
     surveys: tuple[Survey, ...] = ()
     catch_numbers: Array | None = None
     catch_weight: Array | None = None

@@ -42,15 +42,15 @@ def write_stock(stock: Stock, folder: Path) -> Path:
     if stock.presets:
         lines += ["", tomli_w.dumps({"presets": plain(stock.presets)}).rstrip()]
     write_new_files(folder, {**tables.files, "stock.toml": "\n".join(lines) + "\n"})
-    return Path(folder) / "stock.toml"
+    return folder / "stock.toml"
 
 
 def write_new_files(folder: Path, files: dict[str, str]) -> None:
     """Write all of the files, or none if one of them is there already."""
-    if taken := [name for name in files if (Path(folder) / name).exists()]:
+    if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder} already holds {', '.join(taken)}. Choose an empty folder.")
     for name, text in files.items():
-        write_bytes(Path(folder) / name, text.encode())
+        write_bytes(folder / name, text.encode())
 
 
 def number_text(value: float, missing: str) -> str:
@@ -110,6 +110,7 @@ def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
     if isinstance(spawning, float) and spawning == keys["m_before_spawning"]:
         keys.update(f_before_spawning=None, m_before_spawning=None, ssb_timing=spawning)
     keys["sampled_weight_timing"] = stock.sampled_weight_timing or None
+    keys["break_years"] = stock.break_years or None
     return {**keys, "mean_mortality_ages": stock.mean_mortality_ages}
 
 

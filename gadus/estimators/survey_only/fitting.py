@@ -22,8 +22,9 @@ from gadus.stocks.stock import Stock
 
 # Weak priors, as (median, sd on the log or atanh scale).
 INDEX_SD_PRIOR = (0.4, 1.0)
-YEAR_SD_PRIOR = (0.25, 0.8)
-YEAR_CORRELATION_PRIOR = (0.3, 0.5)
+# Slow year effects are easily taken for changes in Z, which biases their correlation low; this
+# prior leans the other way. Their sd has no prior, so that it can reach zero.
+YEAR_CORRELATION_PRIOR = (0.8, 0.8)
 AGE_CORRELATION_PRIOR = (0.1, 0.5)
 UNSEEN_COHORT_SD = 1.0
 
@@ -179,28 +180,25 @@ def _error_parameters(
 ) -> list[Parameter]:
     """In the order of `Errors`."""
 
-    def parameter(name: str, prior: tuple[float, float], wanted: bool, info: float) -> Parameter:
-        kind: Any = "sd" if name.startswith("sd") else "correlation"
-        start = prior[0] if wanted or kind == "sd" else 0.0
-        return Parameter(
-            name, start, kind, wanted, prior if settings.priors and prior[1] else None, info
-        )
-
-    labels = [f"[{s.name}]" if len(stock.surveys) > 1 else "" for s in stock.surveys]
+    priors, effects = settings.priors, bool(settings.year_effects)
     counts = indices.weight.sum(axis=(0, 2))
     years = indices.weight.any(axis=2).sum(axis=0)
-    effects, serial = bool(settings.year_effects), settings.year_effects == "ar1"
+    errors, year_effects = [], []
+    for survey, count, span in zip(stock.surveys, counts, years, strict=True):
+        label = f"[{survey.name}]" if len(stock.surveys) > 1 else ""
+        prior = INDEX_SD_PRIOR if priors else None
+        errors.append(Parameter(f"sd_index{label}", 0.4, "sd", True, prior, 1.3 * count))
+        year_effects.append(Parameter(f"sd_year{label}", 0.25, "sd", effects, None, 2 + span / 2))
+
+    def correlation(name: str, wanted: bool, start: float, prior: Any, info: float) -> Parameter:
+        return Parameter(
+            name, start * wanted, "correlation", wanted, prior if priors else None, info
+        )
+
+    serial, by_age = settings.year_effects == "ar1", settings.age_correlation
     return [
-        *(
-            parameter(f"sd_index{label}", INDEX_SD_PRIOR, True, 1.3 * count)
-            for label, count in zip(labels, counts, strict=True)
-        ),
-        *(
-            parameter(f"sd_year{label}", YEAR_SD_PRIOR, effects, 2 + 0.6 * count)
-            for label, count in zip(labels, years, strict=True)
-        ),
-        parameter("year_correlation", YEAR_CORRELATION_PRIOR, serial, 4 + 0.2 * years.sum()),
-        parameter(
-            "age_correlation", AGE_CORRELATION_PRIOR, settings.age_correlation, 0.5 * counts.sum()
-        ),
+        *errors,
+        *year_effects,
+        correlation("year_correlation", serial, 0.5, YEAR_CORRELATION_PRIOR, 2 + years.sum() / 6),
+        correlation("age_correlation", by_age, 0.1, AGE_CORRELATION_PRIOR, counts.sum() / 2),
     ]

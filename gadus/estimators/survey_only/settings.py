@@ -7,9 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gadus.arrays import Array
 from gadus.settings import Settings, listed
+from gadus.stocks.stock import Stock
 
 Integers = Annotated[tuple[int, ...], BeforeValidator(listed)]
 
+BREAK_SD = 1.0  # of the step in log Z into a break year
 AS_PUBLISHED = {
     "year_effects": False,
     "age_correlation": False,
@@ -28,6 +30,7 @@ class SurveyOnlySettings(Settings):
     age_correlation: bool = True
     zeros: Literal["censored", "missing"] = "censored"
     priors: bool = True
+    break_years: Integers | None = None
     log_catchability: tuple[Annotated[float, Field(ge=-50, le=50)], ...] | None = Field(
         None, min_length=1
     )
@@ -39,6 +42,14 @@ class SurveyOnlySettings(Settings):
         if isinstance(values, Mapping) and values.get(key) == choice:
             return {**AS_PUBLISHED, **values}
         return values
+
+    def breaks(self, stock: Stock, years: Array, last: int, notes: list[str]) -> list[int]:
+        """The years into which Z may jump: the stock's own, unless others are set."""
+        chosen = stock.break_years if self.break_years is None else self.break_years
+        inside = years_within(chosen, "break_years", years, last, notes)
+        if inside:
+            notes.append(f"Z is free to jump into {', '.join(map(str, inside))} (break_years).")
+        return inside
 
 
 def years_within(
