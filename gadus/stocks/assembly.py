@@ -200,6 +200,8 @@ def _with_reference_points(
                 f"{where}: {key} is {span[0]}-{span[1]}, but the stock has only {spans(axis)}. "
                 "Choose a range within that."
             )
+    if outside := set(description.break_years) - set(stock.years.tolist()):
+        notes.append(f"break_years has {min(outside)}, which is outside {spans(stock.years)}.")
     if description.blim is None and stock.surveys:
         notes.append("Blim is taken as the lowest estimated SSB.")
     if stock.surveys and not (stock.stock_weight * stock.maturity).any():

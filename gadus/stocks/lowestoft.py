@@ -65,7 +65,9 @@ def read_tuning_file(path: Path, notes: list[str]) -> list[Fleet]:
     starts = [
         i
         for i, (name, line) in enumerate(pairwise(lines))
-        if _is_pair_of_years(line) and _is_name(name, first=i == 0)
+        if _is_pair_of_years(line)
+        and _is_name(name, first=i == 0)
+        and (line.numbers[0] > 1000 or not name.text.startswith("#"))  # else a comment on ages
     ]
     if not starts or any(not _is_name(line, True) for line in lines[: starts[0]]):
         raise InputError(

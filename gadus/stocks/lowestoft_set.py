@@ -64,6 +64,10 @@ def _read_set(files: dict[str, Path], notes: list[str]) -> dict[str, Any]:
         values = tables[key].values
         marker = np.isin(values, (-1, -9, -99, -999, -9999))
         tables[key] = replace(tables[key], values=np.where(marker, np.nan, values))
+    for key in tables.keys() & {"natural_mortality", "f_before_spawning", "m_before_spawning"}:
+        # Such files are often copied from another stock, with its ranges, which cannot matter.
+        if np.ptp(tables[key].values) == 0:
+            tables[key] = Table(tables[key].source, tables[key].values[:1, :1])
     if "catch_total" in tables and not (tables["catch_total"].values > 0).any():
         del tables["catch_total"]
     if "discard_numbers" in tables:

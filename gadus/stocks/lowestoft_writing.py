@@ -12,10 +12,10 @@ from gadus.stocks.text import printable
 from gadus.stocks.writing import number_text, write_new_files
 
 
-def write_lowestoft(stock: Stock, folder: Path) -> list[str]:
+def write_lowestoft(stock: Stock, folder: str | Path) -> list[str]:
     """Write SAM's files, with an index file for FLR, and say what the format could not hold."""
     title = printable(stock.name) + ("" if stock.plus_group else f" {NO_PLUS_GROUP}")
-    notes = ["Lowestoft files hold no Blim, Fbar ages or catchability; stock.toml does."]
+    notes = ["Lowestoft files hold no Blim, Fbar ages, catchability or break years."]
     catches = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
     fished = _span(np.isfinite(np.column_stack(catches or [stock.years])).any(axis=1))
     files = {}
@@ -37,7 +37,7 @@ def write_lowestoft(stock: Stock, folder: Path) -> list[str]:
         files["survey.dat"] = _text(
             head + [line for s in fleets for line in _fleet(s, stock, notes)]
         )
-    write_new_files(folder, {**files, "index.dat": _text(index)})
+    write_new_files(Path(folder), {**files, "index.dat": _text(index)})
     return notes
 
 

@@ -198,6 +198,10 @@ def test_total_catch_in_other_units_is_refused_and_one_odd_year_is_reported():
     assert said(load_stock(described(catch_total=total)), "most in 1989")
 
 
+def test_a_break_year_outside_the_stock_is_reported():
+    assert said(load_stock(described(break_years=[1996, 1896])), "break_years has 1896")
+
+
 def test_an_unknown_stock_gets_the_nearest_name(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'cod-3ps'"):
         load_stock("cod3ps")

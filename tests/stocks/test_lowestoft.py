@@ -86,6 +86,8 @@ def test_an_index_is_divided_by_effort_and_a_biomass_index_is_set_aside(clean):
         ("survey.dat", "2001 2003", "2001 2003 first and last"),
         ("survey.dat", "-1 30", "-99.0 3e1"),
         ("survey.dat", "40\n1 -1 30\n4 80 NA", "40 7\n1 -1 30 7\n4 80 NA 7"),
+        ("survey.dat", "0.5\n1 2", "0.5\n# ages\n1 2"),
+        ("pm.dat", "2000 2003\n1 3\n3\n0.35", "1970 1970\n2 4\n1\n0.35 0.35 0.35"),
         ("cn.dat", "Catch\n", "\n"),
         ("cn.dat", "10 20 30", "10 20\n  30"),
         ("cn.dat", " ", ","),
@@ -166,7 +168,7 @@ def test_writing_keeps_the_data_and_says_what_it_cannot(tmp_path, name):
     stock = load_stock(name)
     notes = write_lowestoft(stock, tmp_path)
     back = load_stock(tmp_path)
-    lost = ["blim", "mean_mortality_ages", "presets", "units", "credit", "surveys"]
+    lost = ["blim", "break_years", "mean_mortality_ages", "presets", "units", "credit", "surveys"]
     assert_same_stock(back, stock, but=lost)
     np.testing.assert_array_equal(back.surveys[0].index, stock.surveys[0].adjusted_index)
     assert any("timing" in note for note in notes) == (name == "cod-3ps")
