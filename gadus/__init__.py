@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gadus.population.cohorts import State
     from gadus.settings import Settings
     from gadus.stocks.loading import load_stock
+    from gadus.stocks.lowestoft_writing import write_lowestoft
     from gadus.stocks.stock import Stock
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "load_stock",
     "project",
     "run",
+    "write_lowestoft",
 ]
 
 # Each name is imported on first use, so that `gadus --help` does not wait for NumPy.
@@ -48,6 +50,7 @@ _HOMES = {
     "load_stock": "stocks.loading",
     "project": "api.fitting",
     "run": "api.running",
+    "write_lowestoft": "stocks.lowestoft_writing",
 }
 
 
