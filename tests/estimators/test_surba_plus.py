@@ -1,0 +1,43 @@
+"""SURBA+ against the same model in TMB."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from separable_stocks import fitted, separable_stock
+
+from gadus.errors import InputError
+from gadus.estimators.surba_plus import SURBA_PLUS
+from gadus.stocks.loading import load_stock
+
+
+@pytest.mark.parametrize(
+    ("changes", "reference", "neg_log_likelihood"),
+    [({}, "paper", 220.730), ({"year_effects": True}, "year_effects", 197.221)],
+)
+def test_northern_cod_matches_tmb(shared_data, changes, reference, neg_log_likelihood):
+    fit = fitted(SURBA_PLUS, load_stock(shared_data / "cod-2j3kl"), "paper", **changes)
+    assert fit.converged
+    assert fit.neg_log_likelihood == pytest.approx(neg_log_likelihood, abs=0.002)
+    tmb = pd.read_csv(shared_data / f"cod-2j3kl/reference/tmb_{reference}.csv")
+    ours = tmb[["quantity", "year"]].merge(fit.make_tables()["std_errors"])
+    assert len(ours) == 90
+    assert ours.estimate.to_numpy() == pytest.approx(tmb.estimate.to_numpy(), rel=0.005)
+    assert ours.log_std_error.to_numpy() == pytest.approx(tmb.log_std_error.to_numpy(), rel=0.03)
+
+
+def test_the_defaults_converge_on_3ps():
+    fit = fitted(SURBA_PLUS, load_stock("cod-3ps"))
+    assert fit.converged
+    assert np.isfinite(fit.summary[["estimate", "lower", "upper"]]).all(axis=None)
+
+
+def test_a_separable_truth_has_no_variance_in_its_age_pattern_and_that_is_a_result():
+    stock, _, _ = separable_stock(1, noise=0.1)
+    fit = fitted(SURBA_PLUS, stock, priors=False, year_effects=False, sd_age_groups=[1, 2, 4])
+    assert fit.converged
+    assert "estimated at zero: sd_walk" in fit.message
+
+
+def test_variance_groups_must_start_at_the_first_age():
+    with pytest.raises(InputError, match="rising from 1"):
+        fitted(SURBA_PLUS, separable_stock(1)[0], sd_age_groups=[2, 4])
