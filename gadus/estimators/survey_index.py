@@ -29,7 +29,7 @@ class SurveyIndexSettings(Settings):
     """reference_years: the first and last year of the VPA that gives catchability."""
 
     reference_years: tuple[int, int] | None = None
-    draws: int = Field(1000, ge=50, le=20_000)
+    draws: int = Field(default=1000, ge=50, le=20_000)
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,7 @@ def run_nuts(
     averaging, (kept, divergent, steps) = phase(averaging, draws * thinning, adapting=False)
     return Chains(
         draws=centre + kept[:, thinning - 1 :: thinning] @ root.T,
-        divergent=divergent.reshape(chains, draws, thinning).any(axis=2),
+        divergent=divergent.reshape(chains, draws, thinning).sum(axis=2) > 0,
         step_size=float(np.exp(averaging.log_step_size_avg)),
         mean_steps=float(steps.mean()),
     )

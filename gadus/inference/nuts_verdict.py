@@ -16,6 +16,7 @@ from gadus.inference.precision import double_precision
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
 DIVERGENT_SHARE = 0.001
+GROUP = 32  # quantities judged at a time, so that a growing model does not compile again
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ def mixing(draws: Array) -> tuple[Array, Array]:
     scores = np.empty_like(pooled)
     quantiles = ndtri((np.arange(count) + 0.625) / (count + 0.25))
     np.put_along_axis(scores, np.argsort(pooled, axis=1), quantiles, axis=1)
-    r_hat, ess = map(np.atleast_1d, _measures(scores.T.reshape(halves.shape)))
+    groups = np.resize(scores, (-(-len(scores) // GROUP), GROUP, *halves.shape[:2]))
+    measures = np.hstack([_measures(np.moveaxis(group, 0, 2)) for group in groups])
+    r_hat, ess = measures[:, : len(scores)]
     constant = np.ptp(pooled, axis=1) <= 1e-12 * np.abs(pooled).max(axis=1)
     return np.where(constant, 1.0, r_hat), np.where(constant, np.inf, ess)
 

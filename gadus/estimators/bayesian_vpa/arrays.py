@@ -95,6 +95,7 @@ class Priors(NamedTuple):
     f_shared_sd: Array  # (open years,)
     plus_weight: Array  # (years,)
     oldest_weight: Array  # (years,)
+    oldest_shared_sd: Array  # ()
     last_year: Array  # (years,) indicator of the last year with catch at age
     last_reference: Array  # (years,) weights of the years before it
     last_weight: Array  # (true ages,)

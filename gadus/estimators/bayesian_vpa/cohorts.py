@@ -62,6 +62,8 @@ def rebuild(
     numbers, f, survivors = backwards(given_f, removed)
     if structure.sizes.f:
         given_f = _open_f(parameters, complete(numbers, f, survivors), fishery)
+        if structure.tied:
+            last = last * xp.exp(-_last_year_excess(given_f, fishery))
     if structure.baranov:
         for _ in range(corrections):
             removed = catch * mean_survival(f) / mean_survival(f + m)
@@ -94,6 +96,17 @@ def _open_f(parameters: Parameters, rough: Population, fishery: Fishery) -> Arra
         selection = xp.concatenate([selection, selection[..., -1:, :]], axis=-2)
     f = xp.exp(raw) / catch_ratio(selection, rough, fishery)[..., None, :]
     return fishery.unknown * (f @ fishery.open_years)
+
+
+def _last_year_excess(f: Array, fishery: Fishery) -> Array:
+    """(..., cohorts) F above the rough F in the last year, if no catch is known for it yet.
+
+    The data then fix numbers at the start of that year, and survivors follow the exponential of a
+    lognormal F, a cliff on which NUTS diverges. Taking F out of them has a Jacobian of 1.
+    """
+    xp, bare = namespace(f), fishery.open_years[:, -1] @ (1 - fishery.weighed)
+    excess = bare * (f - fishery.rough_f)[..., ::-1, -1]
+    return xp.concatenate([xp.zeros_like(f[..., 0, 1:]), excess], axis=-1)
 
 
 def _survivors(last: Array, growth: Array, removed: Array) -> Array:

@@ -13,8 +13,7 @@ from gadus.estimators.bayesian_vpa.cohorts import (
     rebuild,
 )
 
-# The sd of a lasting difference in log F between the last true age and its neighbours.
-OLDEST_SHARED_SD = 0.15
+# The sd of a lasting difference in log F between the plus group and the last true age.
 PLUS_SHARED_SD = 0.1
 
 
@@ -98,7 +97,7 @@ def _ties(population: Population, data: Data, structure: Structure) -> list[Arra
     steps = xp.concatenate([oldest[..., 1:] / oldest[..., :-1], youngest], axis=-1)
     mean_f = (priors.mean_f_cells * f).sum(axis=(-2, -1)) + 1e-12
     ties = [
-        _standardise(at_oldest, priors.oldest_weight, OLDEST_SHARED_SD),
+        _standardise(at_oldest, priors.oldest_weight, priors.oldest_shared_sd),
         _standardise(at_last, priors.last_weight, priors.last_shared_sd),
         priors.cohort_weight * xp.log(steps),
         priors.mean_f[1] * (xp.log(mean_f) - priors.mean_f[0]),

@@ -34,13 +34,13 @@ def log_posterior(vector: Array, data: Data, structure: Structure) -> Array:
     return total - sum((part**2).sum() for part in others) / 2
 
 
-def _year_effects(precision: Array, pull: Array, variance: Array, correlation: Array) -> Array:
+def _year_effects(precision: Array, pull: Array, variance: Any, correlation: Any) -> jax.Array:
     """The gain in log likelihood from integrating out year effects, by a Kalman filter.
 
     precision, pull: (surveys, years) sums over ages of 1/σ² and of residual/σ².
     """
 
-    def forecast(state: tuple[Array, Array], year: tuple[Array, Array]) -> tuple[Any, Any]:
+    def forecast(state: Any, year: Any) -> tuple[Any, Any]:
         mean, spread = state
         after = spread / (1 + spread * year[0])
         updated = mean + after * (year[1] - year[0] * mean)

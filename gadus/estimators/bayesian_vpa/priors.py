@@ -10,6 +10,7 @@ from gadus.stocks.stock import Stock
 
 FIRST_PLUS_SD = 1.5
 REFERENCE_YEARS = 3
+OLDEST_SHARED = 0.4  # sd of a lasting dome or rise at the last true age, over that of one year
 
 
 def build_priors(
@@ -152,11 +153,12 @@ def _ties(
     if len(fished) > 1:
         before = fished[-1 - REFERENCE_YEARS : -1]
         last_year[fished[-1]], reference[before] = 1.0, 1 / len(before)
-        last_weight = caught[:ages, fished[-1]] * caught[:ages, before].any(axis=1) / selection_sd
-        # A catch that has changed a lot is a reason to think that F has.
+        # A catch that has changed a lot is a reason to think that F and selection have.
         landed = (catches.numbers * stock.stock_weight).sum(axis=1)
         recent, earlier = landed[fished[-1] - padding], landed[before - padding].mean()
         change = np.log(recent / earlier) if recent > 0 and earlier > 0 else 0.0
+        compared = caught[:ages, fished[-1]] * caught[:ages, before].any(axis=1)
+        last_weight = compared / np.hypot(1.5 * selection_sd, 2 * change)
 
     steps = np.diff(_log_recruits(rough, fishery.m[:, padding:]))
     cohort_sd = settings.cohort_sd or max(1.0, 1.5 * np.sqrt(np.mean(steps**2)))
@@ -167,6 +169,7 @@ def _ties(
     return {
         "plus_weight": carried * caught[-1] * caught[ages - 1] / selection_sd[-1],
         "oldest_weight": caught[ages - 1] * caught[younger_ages(ages)].any(0) / selection_sd[-1],
+        "oldest_shared_sd": OLDEST_SHARED * selection_sd[-1],
         "last_year": last_year if len(fished) > 1 else np.eye(padded)[-1],
         "last_reference": reference,
         "last_weight": last_weight,

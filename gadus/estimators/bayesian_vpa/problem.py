@@ -41,6 +41,13 @@ class Problem:
         return self.data.fishery.catch.shape[1] - len(self.stock.years)
 
     @property
+    def last_cells(self) -> tuple[Array, Array]:
+        """The positions of the year and age at which each cohort's survivors are counted."""
+        years, ages = len(self.stock.years), len(self.data.fishery.unknown)
+        cohorts = np.arange(years + ages - 1)
+        return np.minimum(cohorts, years - 1), np.minimum(cohorts[::-1], ages - 1)
+
+    @property
     def series(self) -> list[tuple[int, int]]:
         """The positions of each series' survey and age."""
         indices = self.data.indices
@@ -152,7 +159,7 @@ def _fishery(
 
     from_catch, fixed = np.zeros(years, bool), np.zeros(years)
     if settings.plus_group == "catch":
-        from_catch = (catches.numbers[:, -2:] > 0).all(axis=1)
+        from_catch = catches.numbers[:, -2:].min(axis=1) > 0
         fixed[~from_catch & ~catches.unknown[:, -1]] = settings.empty_plus_group or 0.0
     carried = ~from_catch & (fixed == 0)
     first = carried & (np.arange(years) == 0)

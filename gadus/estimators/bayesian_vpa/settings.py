@@ -21,10 +21,10 @@ class VpaSettings(Settings):
     """None means: taken from the stock's own data."""
 
     method: Literal["nuts", "fast"] = "nuts"
-    chains: int = Field(4, ge=2, le=32)
-    draws: int = Field(1000, ge=50, le=20_000)
-    warmup: int = Field(200, ge=100, le=20_000)
-    target_acceptance: float = Field(0.85, ge=0.5, le=0.99)
+    chains: int = Field(default=4, ge=2, le=32)
+    draws: int = Field(default=1000, ge=50, le=20_000)
+    warmup: int = Field(default=200, ge=100, le=20_000)
+    target_acceptance: float = Field(default=0.85, ge=0.5, le=0.99)
 
     catch_equation: Literal["baranov", "pope"] = "baranov"
     catch_sd: Spread | None = None
@@ -40,7 +40,7 @@ class VpaSettings(Settings):
     survivor_prior: Literal["tied", "independent"] = "tied"
     shrinkage_sd: PositiveSpread | None = None
     cohort_sd: PositiveSpread | None = None
-    mean_f_median: Rate = 0.3
+    mean_f_median: Rate = 0.4
     mean_f_cv: PositiveSpread = 1.3
     survivor_recruitment: Positive | None = None
     survivor_f: RateAtAge | None = None
@@ -60,8 +60,8 @@ class VpaSettings(Settings):
     year_effects: bool | Literal["ar1"] = "ar1"
     year_effect_sd_median: PositiveSpread = 0.15
     year_effect_sd_cv: PositiveSpread = 2.5
-    year_effect_correlation_median: float = Field(0.65, gt=-1, lt=1)
-    year_effect_correlation_spread: PositiveSpread = 0.5
+    year_effect_correlation_median: float = Field(default=0.65, gt=-1, lt=1)
+    year_effect_correlation_spread: PositiveSpread = 0.35
 
     @model_validator(mode="after")
     def _nothing_is_set_in_vain(self) -> Self:

@@ -52,9 +52,8 @@ def starting_values(
 
 def _earlier_survivors(problem: Problem, state: State, first_year: int) -> tuple[Array, Array]:
     """The cohorts that `state` holds, and their log survivors if its last Z were to go on."""
-    years, ages = problem.stock.years, len(problem.data.fishery.unknown)
-    row = np.r_[years, np.full(ages - 1, years[-1])] - first_year
-    age = np.r_[np.full(len(years), ages - 1), np.arange(ages - 1)[::-1]]
+    row, age = problem.last_cells
+    row = row + problem.stock.years[0] - first_year
     lag = np.maximum(row - len(state.numbers) + 1, 0)
     known = np.flatnonzero((row >= 0) & (age >= lag))
     row, age, lag, z = (row - lag)[known], age[known], lag[known], state.z

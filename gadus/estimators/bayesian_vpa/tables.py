@@ -65,15 +65,17 @@ def named_draws(problem: Problem, vectors: Array, variances: Array) -> list[Grou
 def _population(problem: Problem, vectors: Array) -> list[Group]:
     stock, settings, real = problem.stock, problem.settings, slice(problem.padding, None)
     fishery, _, priors, _ = problem.data
-    parts, ages = problem.structure.split(vectors), len(fishery.unknown)
+    parts = problem.structure.split(vectors)
 
-    cells = [(year, stock.ages[ages - 1]) for year in stock.years]
-    cells += [(stock.years[-1], age) for age in stock.ages[: ages - 1][::-1]]
+    def labels(year: Array, age: Array) -> list[str]:
+        return [f"{y} age {a}" for y, a in zip(stock.years[year], stock.ages[age], strict=True)]
+
+    state, (year, age) = states(problem, vectors), problem.last_cells
     medians = (fishery.log_survivors + problem.structure.split(priors.centre).survivors)[real]
     survivors = Group(
         "log_survivors",
-        [f"{year} age {age}" for year, age in cells],
-        (fishery.log_survivors + parts.survivors)[:, real],
+        labels(year, age),
+        np.log(state.numbers[:, year, age]) - state.z[:, year, age],
         [] if problem.structure.tied else _normal(medians, log_sd(settings.survivor_cv)),
     )
 
@@ -90,8 +92,8 @@ def _population(problem: Problem, vectors: Array) -> list[Group]:
     f_priors = _normal(np.log(priors.f_median[age, slot]), 1 / priors.f_weight[age, slot])
     fishing = Group(
         "log_f",
-        [f"{stock.years[y]} age {stock.ages[a]}" for y, a in zip(year, age, strict=True)],
-        np.log(states(problem, vectors).f[:, year, age]),
+        labels(year, age),
+        np.log(state.f[:, year, age]),
         [] if settings.f_median is None else f_priors,
     )
     return [survivors, mortality, fishing]
