@@ -184,7 +184,11 @@ def _truth(population: Population, last_year: int) -> Assessment:
     world = population.world
     stock = world.stock.between(world.years[0], last_year)
     state = _one_draw(population.state, len(stock.years))
-    outlook = Outlook.of(state, stock, absolute=True)
+    if (unlowered := world.model.unlowered_m) is not None:
+        in_past = stock.years[:, None] <= world.model.last_past_year
+        m = np.where(in_past, unlowered[: len(stock.years)], stock.natural_mortality)
+        stock = replace(stock, natural_mortality=m)
+    outlook = Outlook.of(state, stock, absolute=unlowered is None)
     return Assessment(
         year=last_year + 1,
         outlook=outlook,

@@ -7,6 +7,7 @@ import numpy as np
 
 from gadus.arrays import Array
 from gadus.errors import InputError
+from gadus.population.carrying_on import recent_selectivity
 from gadus.population.cohorts import State, baranov_catch, spawning_biomass, survivors
 from gadus.population.fishing import fbar_for_catch
 from gadus.population.per_recruit import PerRecruit
@@ -15,8 +16,6 @@ from gadus.stocks.stock import Blim, Stock
 
 RECENT_YEARS = 3
 RECRUITMENT_YEARS = 10
-# Under about this Fbar, Z - M says little about selectivity.
-FAINT_FBAR = 0.02
 
 
 class Target(NamedTuple):
@@ -66,12 +65,13 @@ class Outlook:
         fbar = state.f @ stock.mean_mortality_weights
         known = len(stock.years) - last_f_unknown(stock, absolute)
         recent = slice(max(known - RECENT_YEARS, 0), known)
+        selectivity = recent_selectivity(state.f[:, :known], stock, RECENT_YEARS, not absolute)
         if absolute:
-            selectivity = _mean_pattern(state.f[:, :known], fbar[:, :known])
-            recent_f = selectivity * fbar[:, recent].mean(axis=1)[:, None]
+            recent_f, m = selectivity * fbar[:, recent].mean(axis=1)[:, None], state.m
         else:
+            # The state's M is lowered wherever Z fell under it, which says nothing of the future.
             recent_f = state.f[:, recent].mean(axis=1)
-            selectivity = _steadied_pattern(recent_f, state.f, stock)
+            m = np.broadcast_to(stock.natural_mortality, state.f.shape)
         last_f = state.f[:, -1] if known == len(stock.years) else recent_f
         ssb, biology = spawning_biomass(state, stock), biology_of(stock, slice(-RECENT_YEARS, None))
         biology[2] = stock.maturity[maturity_rows(stock)]
@@ -83,7 +83,7 @@ class Outlook:
             recruitment=_recruitment(state.numbers[..., 0], ssb, stock, rng is not None),
             selectivity=selectivity,
             recent_f=recent_f,
-            m=np.maximum(state.m[:, -RECENT_YEARS:].mean(axis=1), 0.0),
+            m=np.maximum(m[:, -RECENT_YEARS:].mean(axis=1), 0.0),
             biology=biology.mean(axis=1, keepdims=True) if rng is None else biology,
             rng=rng,
         )
@@ -188,24 +188,6 @@ def maturity_rows(stock: Stock) -> slice:
         if changed[:-1].all() and not changed[-1]:
             return slice(-RECENT_YEARS - 1, -1)
     return slice(-RECENT_YEARS, None)
-
-
-def _mean_pattern(f: Array, fbar: Array) -> Array:
-    """Mean F / Fbar over the last years in which there was a fishery."""
-    fished = np.flatnonzero((fbar > 0).all(axis=0))[-RECENT_YEARS:]
-    if not fished.size:
-        return np.ones_like(f[:, 0])
-    return (f[:, fished] / fbar[:, fished, None]).mean(axis=1)
-
-
-def _steadied_pattern(recent_f: Array, f: Array, stock: Stock) -> Array:
-    """Recent F / Fbar, giving way to the pattern of all years and draws as Fbar nears 0."""
-    weights = stock.mean_mortality_weights
-    pooled = f.mean(axis=(0, 1))
-    pooled = pooled / (pooled @ weights) if pooled @ weights > 0 else np.ones_like(pooled)
-    lacking = np.maximum(FAINT_FBAR - recent_f @ weights, 0.0)
-    steadied = recent_f + lacking[:, None] * pooled
-    return steadied / (steadied @ weights)[:, None]
 
 
 def _recruitment(recruits: Array, ssb: Array, stock: Stock, per_spawner: bool) -> Array:

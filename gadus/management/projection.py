@@ -15,7 +15,6 @@ from gadus.estimators.series import Series
 from gadus.files import write_csv, write_json
 from gadus.management.options import Option, check_options, parse_option
 from gadus.management.outlook import (
-    FAINT_FBAR,
     RECENT_YEARS,
     Outlook,
     Target,
@@ -23,12 +22,14 @@ from gadus.management.outlook import (
     maturity_rows,
 )
 from gadus.management.risk import wilson_interval
+from gadus.population.carrying_on import lowered_m_notes
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recruitment import CurveKind, fit_recruitment
 from gadus.randomness import keyed
 
 MAX_DRAWS = 20_000
+FAINT_FBAR = 0.02
 REFERENCE_POINTS = ("f0.1", "fmax", "f30%", "f40%", "fmsy")
 
 
@@ -206,6 +207,8 @@ def _assumptions(fit: Fit, outlook: Outlook, curve: str, years: int) -> list[str
             "units. They compare options and years, and are not catch advice. F is Z minus the "
             "given M, and 0 where Z is under M."
         )
+        if fit.state is not None:
+            notes += lowered_m_notes(fit.state.m, stock, RECENT_YEARS)
     if np.median(outlook.recent_f @ stock.mean_mortality_weights) < FAINT_FBAR:
         notes.append(f"Recent Fbar is under {FAINT_FBAR}, so multiples of it differ little.")
     if stock.catch_weight is None:

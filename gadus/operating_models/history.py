@@ -21,12 +21,14 @@ class History:
 
     f, m: (draws, years, ages). numbers: the same, or None where they are yet to be simulated.
     estimates: the fit's point estimates, (years, ages).
+    survey_only: whether F is only Z - M, and M is lowered wherever Z was under it.
     """
 
     stock: Stock
     f: Array
     m: Array
     absolute: bool
+    survey_only: bool = False
     numbers: Array | None = None
     estimates: State | None = None
     survey_fits: tuple[SurveyFit, ...] = ()
@@ -73,6 +75,7 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
         numbers=scale * np.array(bank.numbers),
         estimates=replace(point, numbers=scale * point.numbers),
         absolute=fit.absolute or settings.anchor is not None,
+        survey_only=not fit.absolute,
         survey_fits=tuple(
             replace(survey, catchability=survey.catchability / scale**survey.power)
             for survey in fit.surveys

@@ -28,6 +28,7 @@ from gadus.operating_models.recruitment import (
 )
 from gadus.operating_models.settings import Growth, Maturity, OperatingModelSettings
 from gadus.operating_models.surveys import SurveyModel, survey_models
+from gadus.population.carrying_on import lowered_m_notes, recent_selectivity
 from gadus.population.cohorts import State, spawning_biomass, survivors
 from gadus.population.per_recruit import PerRecruit
 from gadus.stocks.stock import Blim, Stock
@@ -43,6 +44,7 @@ class OperatingModel:
     past_recruits: (draws, past years); None if they are simulated too.
     f: (draws, years, ages); F in the past, and in the future F per unit of Fbar.
     m: (draws, years, ages). recruit_factor: (years,).
+    unlowered_m: (years, ages) for a survey-only past, M as it would be had Z never been under it.
     """
 
     settings: OperatingModelSettings
@@ -53,6 +55,7 @@ class OperatingModel:
     past_recruits: Array | None
     f: Array
     m: Array
+    unlowered_m: Array | None
     recruitment: RecruitmentModel
     recruit_factor: Array
     surveys: tuple[SurveyModel, ...]
@@ -84,9 +87,11 @@ def build_model(
         history = fitted_history(fit, settings.conditioning, seed)
     past = len(history.stock.years)
     stock = _with_curves(continued_stock(history, future_years), settings)
-    f = appended(history.f, _recent_selectivity(history), future_years)
+    selectivity = recent_selectivity(history.f, stock, history.recent_years, history.survey_only)
+    f = appended(history.f, selectivity, future_years)
     f = reshape_f(f, settings.selectivity, stock)
-    m = _true_m(continued(history.m, future_years, history.recent_years), settings, stock)
+    m = _true_m(_continued_m(history, stock), settings, stock)
+    stated_m = _true_m(stock.natural_mortality, settings, stock) if history.survey_only else None
     notes = list(history.assumptions)
 
     if history.numbers is None or history.estimates is None:
@@ -109,6 +114,8 @@ def build_model(
                 "Unless the scenario changes them, future weights, maturity, M and selectivity "
                 f"are the means of the last {history.recent_years} years."
             )
+            if history.survey_only:
+                notes += lowered_m_notes(typical.m, history.stock, history.recent_years)
 
     blim, note = _blim(settings, history, typical)
     surveys = survey_models(settings.surveys, history, typical, stock.years, folder)
@@ -122,6 +129,7 @@ def build_model(
         past_recruits=None if past_recruits is None else np.array(past_recruits),
         f=f,
         m=m,
+        unlowered_m=stated_m,
         recruitment=recruitment,
         recruit_factor=along_years(settings.recruitment.factor, stock.years),
         surveys=surveys,
@@ -149,14 +157,13 @@ def _with_curves(stock: Stock, settings: OperatingModelSettings) -> Stock:
     return stock
 
 
-def _recent_selectivity(history: History) -> Array:
-    """(draws, ages) mean of F/Fbar over recent years; where they had no F, the shape of Z."""
-    weights, recent = history.stock.mean_mortality_weights, -history.recent_years
-    f, z = history.f[:, recent:], (history.f + history.m)[:, recent:]
-    fbar = (f @ weights)[..., None]
-    total = np.divide(f, fbar, out=np.zeros_like(f), where=fbar > 0).sum(axis=1)
-    pattern = np.where((fbar > 0).any(axis=1), total, z.mean(axis=1))
-    return pattern / (pattern @ weights)[:, None]
+def _continued_m(history: History, stock: Stock) -> Array:
+    """(draws, years, ages) M over the years of `stock`, before the scenario changes it."""
+    past = len(history.stock.years)
+    m = continued(history.m, len(stock.years) - past, history.recent_years)
+    if history.survey_only:
+        m[:, past:] = stock.natural_mortality[past:]
+    return m
 
 
 def _true_m(m: Array, settings: OperatingModelSettings, stock: Stock) -> Array:

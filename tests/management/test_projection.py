@@ -88,7 +88,21 @@ def test_z_barely_over_m_gives_a_sensible_selectivity(excess):
     outlook = Outlook.of(fit_of(fit.stock, state, False).draw(1, keyed(0)), fit.stock, False)
     assert outlook.selectivity[0] @ fit.stock.mean_mortality_weights == pytest.approx(1)
     assert outlook.selectivity.max() < 2
-    np.testing.assert_allclose(outlook.recent_f + outlook.m, z[-1:])
+    np.testing.assert_allclose(outlook.recent_f + 0.2, np.maximum(z[-1:], 0.2))
+
+
+def test_a_survey_only_future_has_the_stated_m_though_z_was_under_it():
+    fit = steady_fit(absolute=False)
+    assert "under the stated M" not in " ".join(project(fit, ["0"], draws=1).assumptions)
+    z = fit.state.z.copy()
+    z[-3:] = 0.05
+    fit = fit_of(fit.stock, State.from_total_mortality(fit.state.numbers, z, fit.state.m), False)
+    outlook = Outlook.of(fit.draw(1, keyed(0)), fit.stock, False)
+    following, _ = outlook.after(Target("fbar", 0.0))
+    assert outlook.numbers[0, 1] == pytest.approx(1000 * np.exp(-0.05))
+    assert following.numbers[0, 2] == pytest.approx(1000 * np.exp(-0.05 - 0.2))
+    np.testing.assert_allclose(outlook.per_recruit.m, 0.2)
+    assert "under the stated M at 5 of 5" in " ".join(project(fit, ["0"], draws=1).assumptions)
 
 
 def test_a_survey_only_fit_says_that_it_has_no_absolute_yield():

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from study_builders import LIFE, exact_fit, model_of, world_of
 
 from gadus.errors import InputError
+from gadus.management.assessors import Shortcut
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.population import Population
 from gadus.operating_models.world import World
+from gadus.population.cohorts import State
 from gadus.stocks.stock import Blim
 
 
@@ -21,7 +23,7 @@ def populations(draw):
         "years": [1990, 1990 + draw(st.integers(3, 25))],
         "ages": [first_age, first_age + ages],
         "plus_group": draw(st.booleans()),
-        "fbar": {1990: 0.1, 2000: draw(st.floats(0, 2))},
+        "fbar": {1990: 0.02, 2000: draw(st.floats(0, 2))},
         "natural_mortality": draw(st.floats(0.05, 0.6)),
         "ssb_timing": draw(st.floats(0, 1)),
     }
@@ -180,3 +182,31 @@ def test_resampled_recruitment_comes_from_the_chosen_years(kind):
     values = population.state.numbers[1:, 0]
     values = np.log(values if kind == "resampled" else values / population.ssb[:-1]).round(8)
     assert set(values[11:]) == set(values[2:7])
+
+
+@pytest.mark.parametrize("anchor", [None, {"year": 2003, "ssb": 5000}])
+def test_z_about_m_of_late_leaves_the_future_its_stated_m_and_a_sane_selectivity(anchor):
+    fit = exact_fit(world_of(), absolute=False)
+    z = fit.state.z.copy()
+    z[-2:] = [0.25, 0.25, 0.2001, 0.1, 0.1, 0.1]
+    fit = replace(fit, state=State.from_total_mortality(fit.state.numbers, z, fit.state.m))
+    world = world_of(0, fit, 3, conditioning={"stock": fit.stock, "anchor": anchor})
+    np.testing.assert_allclose(world.past.z, z)
+    np.testing.assert_allclose(world.stock.natural_mortality[12:], 0.2)
+    recent = fit.state.f[-3:].sum(axis=0)
+    np.testing.assert_allclose(world.f[-1], recent / (recent @ fit.stock.mean_mortality_weights))
+    assert "under the stated M at 3 of 6 ages" in " ".join(world.model.assumptions)
+    told = Shortcut().start(Population(world), 2013)(2011).outlook
+    np.testing.assert_allclose(told.m, 0.2)
+    np.testing.assert_allclose(told.selectivity[0], world.f[-1])
+
+
+@pytest.mark.parametrize("excess", [0.0, 1e-4, 0.02])
+def test_f_outside_the_fbar_ages_does_not_swamp_selectivity_when_fbar_is_faint(excess):
+    fit = exact_fit(world_of(), absolute=False)
+    z = fit.state.z.copy()
+    z[-3:] = 0.2 + np.array([0, 0, excess, excess, excess, 0.5])
+    fit = replace(fit, state=State.from_total_mortality(fit.state.numbers, z, fit.state.m))
+    selectivity = model_of(fit, 1).f[0, -1]
+    assert selectivity @ fit.stock.mean_mortality_weights == pytest.approx(1)
+    assert selectivity.max() < 4
