@@ -27,7 +27,7 @@ from gadus.operating_models.recruitment import (
     stated_recruitment,
 )
 from gadus.operating_models.settings import Growth, Maturity, OperatingModelSettings
-from gadus.operating_models.surveys import SurveyModel, survey_models
+from gadus.operating_models.surveys import SurveyModel, survey_models, surveyed_from
 from gadus.population.carrying_on import lowered_m_notes, recent_selectivity
 from gadus.population.cohorts import State, spawning_biomass, survivors
 from gadus.population.per_recruit import PerRecruit
@@ -84,9 +84,11 @@ def build_model(
         history = life_history(settings.life_history, settings.growth, settings.maturity)
     else:
         assert settings.conditioning and fit
-        history = fitted_history(fit, settings.conditioning, seed)
+        # Before all else, so that the anchor, recruitment and Blim rest on the truth's own SSB.
+        regrown = replace(fit, stock=_with_curves(fit.stock, settings))
+        history = fitted_history(regrown, settings.conditioning, seed)
     past = len(history.stock.years)
-    stock = _with_curves(continued_stock(history, future_years), settings)
+    stock = continued_stock(history, future_years)
     selectivity = recent_selectivity(history.f, stock, history.recent_years, history.survey_only)
     f = appended(history.f, selectivity, future_years)
     f = reshape_f(f, settings.selectivity, stock)
@@ -117,8 +119,10 @@ def build_model(
             if history.survey_only:
                 notes += lowered_m_notes(typical.m, history.stock, history.recent_years)
 
-    blim, note = _blim(settings, history, typical)
     surveys = survey_models(settings.surveys, history, typical, stock.years, folder)
+    blim, note = _blim(settings, history, typical, surveyed_from(surveys, stock.years))
+    if fit is not None and history.estimates is not None and (settings.growth or settings.maturity):
+        notes.append(_curves_note(settings, history, typical, fit.stock, blim))
     notes += [text for survey in surveys for text in survey.assumptions]
     return OperatingModel(
         settings=settings.model_copy(update={"conditioning": None}),
@@ -155,6 +159,25 @@ def _with_curves(stock: Stock, settings: OperatingModelSettings) -> Stock:
     if maturity := settings.maturity:
         stock = replace(stock, maturity=rows * ogive(stock.ages, maturity.age_50, maturity.width))
     return stock
+
+
+def _curves_note(
+    settings: OperatingModelSettings, history: History, typical: State, fitted: Stock, blim: Blim
+) -> str:
+    """What replacing a real stock's tables does to its SSB and status."""
+    new, old = (spawning_biomass(typical, stock).sum() for stock in (history.stock, fitted))
+    sections = " and ".join(f"[{key}]" for key in ("growth", "maturity") if getattr(settings, key))
+    note = (
+        f"The tables of {fitted.name} give way in all years to the curves of {sections}, whose "
+        f"defaults are not its own. The same fish then make {new / old:.2f} times the SSB, and "
+        "recruitment is fitted to that SSB."
+    )
+    if blim.value is not None:
+        note += (
+            f" Blim stays at {blim.value:,g}, so SSB / Blim changes likewise; give blim.years "
+            "in place of the value for a Blim that follows the SSB."
+        )
+    return note
 
 
 def _continued_m(history: History, stock: Stock) -> Array:
@@ -210,8 +233,13 @@ def _typical_past(
     return state
 
 
-def _blim(settings: OperatingModelSettings, history: History, typical: State) -> tuple[Blim, str]:
-    """A rule that does not move as the future unfolds, and a sentence about it."""
+def _blim(
+    settings: OperatingModelSettings, history: History, typical: State, surveyed: int
+) -> tuple[Blim, str]:
+    """A rule that does not move as the future unfolds, and a sentence about it.
+
+    surveyed: the first year that survey-only estimators know.
+    """
     stock, asked = history.stock, settings.blim
     blim = stock.blim if asked is None else Blim(**asked.model_dump())
     if not history.absolute:
@@ -229,10 +257,22 @@ def _blim(settings: OperatingModelSettings, history: History, typical: State) ->
             )
         blim = Blim(value=blim.value)
     if blim.years is None and blim.value is None:
-        year = int(stock.years[spawning_biomass(typical, stock).argmin()])
-        note = f"Blim of {stock.name} is the SSB of {year}, the lowest of its past."
-        return Blim(years=(year, year)), note
+        return _lowest_ssb(spawning_biomass(typical, stock), stock, surveyed)
     note = f"Blim of {stock.name} is {blim}"
     if blim.value is not None and blim.years is not None:
         note += f", or for survey-only estimators {blim.for_scale(False)}"
     return blim, f"{note}."
+
+
+def _lowest_ssb(ssb: Array, stock: Stock, surveyed: int) -> tuple[Blim, str]:
+    first = surveyed - stock.years[0] if surveyed <= stock.years[-1] else 0
+    row, lowest = first + ssb[first:].argmin(), ssb.argmin()
+    year = int(stock.years[row])
+    note = f"Blim of {stock.name} is the SSB of {year}, the lowest "
+    if row == lowest:
+        return Blim(years=(year, year)), note + "of its past."
+    return Blim(years=(year, year)), note + (
+        f"since its surveys began in {surveyed}, so that survey-only estimators can apply it. "
+        f"SSB in {stock.years[lowest]} was {ssb[lowest] / ssb[row]:.2f} times that; set "
+        "blim.years to use it."
+    )

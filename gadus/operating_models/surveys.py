@@ -99,20 +99,27 @@ def survey_models(
         merged = settings.model_copy(
             update={key: getattr(changes, key) for key in changes.model_fields_set}
         )
-        design = _design(survey, merged, stock.ages, years, _last_row(survey) > latest - LAPSE)
+        goes_on = _last_row(survey) > latest - max(LAPSE, _cycle(survey))
+        design = _design(survey, merged, stock.ages, years, goes_on)
         fit = fits.get(survey.name) or _unfitted(survey, typical)
         # Survey-only estimators need the pattern of one survey at least.
         first = not models and all(other.catchability is None for other in own)
         model = _survey_model(design, fit, merged, typical, years, stock.ages, first)
         if merged.error is not None:
             model = replace(model, error=find_part(merged.error, folder))
-        notes = _assumptions(model, fit, merged, stock.name, len(stock.years))
+        notes = _assumptions(model, fit, merged, stock.name, survey)
         models.append(replace(model, assumptions=notes))
     return tuple(models)
 
 
+def surveyed_from(surveys: tuple[SurveyModel, ...], years: Array) -> int:
+    """The first year surveyed at two or more ages, where survey-only fits start."""
+    seen = sum((np.isfinite(survey.design.index) for survey in surveys), np.zeros((1, 1))) > 0
+    return int(years[(seen.sum(axis=1) >= 2).argmax()])
+
+
 def _assumptions(
-    model: SurveyModel, fit: SurveyFit, settings: SurveyErrors, stock: str, past_years: int
+    model: SurveyModel, fit: SurveyFit, settings: SurveyErrors, stock: str, real: Survey
 ) -> tuple[str, ...]:
     """What the scenario left unsaid about a survey."""
     sd = fit.sd[np.isfinite(model.design.index).any(axis=0)]
@@ -129,14 +136,32 @@ def _assumptions(
     inherited = fit.year_effect_correlation * (settings.year_effect_correlation is None)
     if model.year_effect_sd and inherited:
         notes.append(f"{survey} has year effects with the fitted autocorrelation, {inherited:.2f}.")
-    future = model.design.index[past_years:]
+    future = model.design.index[len(real.index) :]
     if future.size and np.isnan(future).all():
         notes.append(f"{survey} does not go on into the future.")
+    elif future.size and _cycle(real) > 1:
+        notes.append(f"{survey} goes on every {_cycle(real)} years, as it has of late.")
+    elif future.size and (_recent_gaps(real) > 1).any():
+        notes.append(
+            f"{survey} has missed years of late, in no regular cycle, and is taken to be annual "
+            "in future. List any years that it will miss in its missing_years."
+        )
     return tuple(notes)
 
 
 def _last_row(survey: Survey) -> int:
     return int(np.flatnonzero(survey.weights.any(axis=1)).max(initial=-1))
+
+
+def _recent_gaps(survey: Survey) -> Array:
+    """The years between its last four runs."""
+    return np.diff(np.flatnonzero(survey.weights.any(axis=1))[-4:])
+
+
+def _cycle(survey: Survey) -> int:
+    """The years from one run to the next if they have been regular, and otherwise 1."""
+    gaps = _recent_gaps(survey)
+    return int(gaps[0]) if len(gaps) > 1 and (gaps == gaps[0]).all() else 1
 
 
 def _abundance(state: State, timing: Array) -> Array:
@@ -155,7 +180,9 @@ def _design(
 
     weights = survey.weights
     weights = appended(weights, goes_on * weights[: last + 1][-LAPSE:].max(axis=0), future)
-    running = within(settings.years, years, "surveys.years")
+    rows = np.arange(len(years))
+    running = (rows < len(survey.index)) | ((rows - last) % _cycle(survey) == 0)
+    running &= within(settings.years, years, "surveys.years")
     running &= ~among(settings.missing_years, years, "surveys.missing_years")
     observed = (weights > 0) & running[:, None] & within(settings.ages, ages, "surveys.ages")
     timing = held(survey.timing)

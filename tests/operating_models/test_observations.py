@@ -137,3 +137,19 @@ def test_a_users_survey_error_is_the_same_each_time_a_year_is_observed():
     np.testing.assert_array_equal(late, late.round())
     with pytest.raises(ValueError, match="2012"):
         population.observe(2012)
+
+
+@pytest.mark.parametrize(
+    ("missed", "future", "said"),
+    [
+        (range(2001, 2012, 2), [2012, 2014, 2016], "every 2 years"),
+        ([2003, 2004, 2006, 2007, 2009, 2010], [2014, 2017], "every 3 years"),
+        ([2009], list(range(2012, 2018)), "taken to be annual"),
+    ],
+)
+def test_a_survey_keeps_a_regular_cycle_and_says_what_it_assumes(missed, future, said):
+    fit = exact_fit(world_of(surveys={"missing_years": list(missed)}))
+    model = world_of(0, fit, 6).model
+    run = model.stock.years[np.isfinite(model.surveys[0].design.index).any(axis=1)]
+    assert run[run > 2011].tolist() == future
+    assert said in " ".join(model.assumptions)

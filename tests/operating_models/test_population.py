@@ -210,3 +210,33 @@ def test_f_outside_the_fbar_ages_does_not_swamp_selectivity_when_fbar_is_faint(e
     selectivity = model_of(fit, 1).f[0, -1]
     assert selectivity @ fit.stock.mean_mortality_weights == pytest.approx(1)
     assert selectivity.max() < 4
+
+
+def test_new_growth_on_a_conditioned_stock_carries_into_its_recruitment_and_is_stated():
+    fit = exact_fit(world_of())
+    plain, light = (
+        world_of(0, fit, 20, blim={"value": 900}, **growth)
+        for growth in ({}, {"growth": {"w_inf": 33.879 / 4}})
+    )
+    populations = [Population(world) for world in (plain, light)]
+    for population in populations * 20:
+        population.advance(0.4)
+    np.testing.assert_allclose(populations[1].ssb, populations[0].ssb / 4, rtol=1e-6)
+    notes = " ".join(light.model.assumptions)
+    assert "0.25 times the SSB" in notes
+    assert "Blim stays at 900" in notes
+
+
+def test_an_anchor_holds_for_the_ssb_of_new_maturity():
+    fit = exact_fit(world_of(), absolute=False)
+    anchor = {"stock": fit.stock, "anchor": {"year": 2003, "ssb": 5000}}
+    world = world_of(fit=fit, conditioning=anchor, maturity={"age_50": 3})
+    assert world.past_ssb[3] == pytest.approx(5000)
+
+
+def test_the_lowest_ssb_is_pinned_within_the_surveyed_years():
+    recovering = LIFE | {"fbar": {2000: 0.3, 2003: 0}}
+    assert model_of(life_history=recovering).stock.blim.years[0] < 2005
+    model = model_of(life_history=recovering, surveys={"years": [2005, 2011]})
+    assert model.stock.blim == Blim(years=(2005, 2005))
+    assert "since its surveys began in 2005" in model.assumptions[-1]
