@@ -230,8 +230,8 @@ def _scores(results: MseResults) -> Iterator[Block]:
     yield (
         "Each score has ± one Monte Carlo standard error. Prob1 is the mean yearly risk, and Prob2 "
         "the chance of being under Blim at least once. Catch change is the mean change from year "
-        "to year, as a share of the catch. A stock that never reaches Blim counts as taking all "
-        "the years to rebuild."
+        "to year, as a share of the catch. A stock has rebuilt once it stays at or over Blim to "
+        "the end; one that ends under Blim counts as taking all the years."
     )
     periods = next(iter(results.scenarios.values()))["periods"]
     for period, (first, last) in periods.items():

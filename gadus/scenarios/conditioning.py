@@ -22,31 +22,51 @@ from gadus.stocks.stock import Stock
 _TRIAL_FUTURE = 200
 
 
-def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[str, OperatingModel]:
-    """The truth of each cell. What it assumes is noted in the manifest."""
-    fits: dict[tuple[Stock, str], Fit] = {}
-    tables: dict[tuple[tuple[int, ...], bytes], Array] = {}
-    models, assumptions, warnings = {}, [], []
+def conditioning_fits(scenario: Scenario) -> dict[str, Fit]:
+    """The fit behind the truth of each conditioned cell."""
+    made: dict[tuple[Stock, str], Fit] = {}
+    fits = {}
     for cell in scenario.cells:
-        fit = None
         if cell.stock is not None:
             estimator, settings = _conditioner(cell, cell.stock, scenario.folder)
             key = cell.stock, repr((cell.settings.conditioning.model, settings))
-            if key not in fits:
-                fits[key] = estimator.fit(cell.stock, settings)
-            fit = fits[key]
+            if key not in made:
+                made[key] = estimator.fit(cell.stock, settings)
+            fits[cell.name] = made[key]
+    return fits
+
+
+def build_truths(
+    scenario: Scenario, fits: dict[str, Fit], future_years: int, seed: int
+) -> dict[str, OperatingModel]:
+    """The truth of each cell. `seed` picks the joint draws."""
+    tables: dict[tuple[tuple[int, ...], bytes], Array] = {}
+    models = {}
+    for cell in scenario.cells:
+        model = build_model(_truth(cell), fits.get(cell.name), future_years, seed, scenario.folder)
+        # Cells often have the same draws, which then go to the workers only once.
+        f, m = (tables.setdefault((t.shape, t.tobytes()), t) for t in (model.f, model.m))
+        models[cell.name] = replace(model, f=f, m=m)
+    return models
+
+
+def operating_models(
+    scenario: Scenario, fits: dict[str, Fit], job: Job, future_years: int
+) -> dict[str, OperatingModel]:
+    """The truths at the scenario's own seed. What they assume is noted in the manifest."""
+    models = build_truths(scenario, fits, future_years, scenario.seed)
+    assumptions, warnings = [], []
+    for cell in scenario.cells:
+        if cell.stock is not None:
+            fit = fits[cell.name]
             assumptions += [*cell.stock.assumptions, *fit.assumptions]
             if not fit.converged:
                 warnings.append(
                     f"The {fit.model} fit that serves as the truth of {fit.stock.name} did not "
                     f"converge ({fit.message.rstrip('.')}), so it may be unlike the stock."
                 )
-        model = build_model(_truth(cell), fit, future_years, scenario.seed, scenario.folder)
-        # Cells often have the same draws, which then go to the workers only once.
-        f, m = (tables.setdefault((t.shape, t.tobytes()), t) for t in (model.f, model.m))
-        models[cell.name] = replace(model, f=f, m=m)
-        assumptions += model.assumptions
-    credits = (stock.credit for stock, _ in fits if stock.credit)
+        assumptions += models[cell.name].assumptions
+    credits = (cell.stock.credit for cell in scenario.cells if cell.stock and cell.stock.credit)
     job.note(
         description=scenario.description,
         assumptions=list(dict.fromkeys([*warnings, *assumptions])),
@@ -58,8 +78,8 @@ def operating_models(scenario: Scenario, job: Job, future_years: int) -> dict[st
     return models
 
 
-def check_truth(cell: Cell, folder: Path) -> None:
-    """Raise whatever building the cell's truth would, without waiting for its fit."""
+def check_truth(cell: Cell, folder: Path) -> OperatingModel:
+    """Raise whatever building the cell's truth would, by building one on a stand-in for its fit."""
     settings, stand_in = _truth(cell), None
     if cell.stock is not None and settings.conditioning is not None:
         estimator, _ = _conditioner(cell, cell.stock, folder)
@@ -75,7 +95,7 @@ def check_truth(cell: Cell, folder: Path) -> None:
         )
         conditioning = settings.conditioning.model_copy(update={"draws": 0})
         settings = settings.model_copy(update={"conditioning": conditioning})
-    build_model(settings, stand_in, _TRIAL_FUTURE, folder=folder)
+    return build_model(settings, stand_in, _TRIAL_FUTURE, folder=folder)
 
 
 def _truth(cell: Cell) -> OperatingModelSettings:

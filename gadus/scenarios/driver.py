@@ -5,7 +5,7 @@ from collections import defaultdict
 from gadus.dask_jobs.job import Job
 from gadus.errors import InputError
 from gadus.files import write_csv
-from gadus.scenarios.conditioning import operating_models
+from gadus.scenarios.conditioning import conditioning_fits, operating_models
 from gadus.scenarios.replicate import Study, Trial, candidates
 from gadus.scenarios.scenario import Scenario
 from gadus.scenarios.scoring import Arm, score
@@ -22,7 +22,7 @@ def run_scenario(scenario: Scenario, job: Job) -> None:
         run(scenario, job)
         return
     horizon = max(cell.settings.scoring.projection_years for cell in scenario.cells)
-    models = operating_models(scenario, job, horizon)
+    models = operating_models(scenario, conditioning_fits(scenario), job, horizon)
     trials = {
         cell.name: Trial(
             models[cell.name], candidates(cell, scenario.folder), cell.settings.scoring

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from management_builders import procedure, run_into, tables, trial
+from study_builders import exact_fit, world_of
 
 from gadus.dask_jobs.results import Results
 from gadus.errors import InputError
@@ -33,7 +34,7 @@ def test_scores_equal_a_hand_calculation():
         "catch": 130 / 12,
         "catch_variability": 30 / 25 / 4,
         "closures": 4 / 12,
-        "years_to_rebuild": (2 + 0 + 0 + 3) / 4,
+        "years_to_rebuild": (2 + 2 + 0 + 3) / 4,
         "rebuilt": 3 / 4,
         "failed_fits": 1 / 12,
     }
@@ -81,6 +82,29 @@ def test_a_tuned_grid_stores_what_it_claims_and_confirms_on_other_replicates(tmp
     assert (searched.set_index("scenario")["catch"] != chosen["catch"]).all()
 
 
+def test_a_stock_that_starts_over_blim_and_ends_under_it_has_not_rebuilt():
+    loop = trial(procedure("a", fbar=0.1), loop={"years": 3})
+    scores = outcome(loop, "a", [[2, 2, 0.5], [2, 2, 2]], np.ones((2, 3))).scores()
+    assert scores["all", "rebuilt"].tolist() == [0, 1]
+    assert scores["all", "years_to_rebuild"].tolist() == [3, 0]
+
+
+def test_confirmation_has_conditioning_draws_of_its_own(tmp_path):
+    fit = exact_fit(world_of(), spread=0.3)
+    scenario = {
+        "conditioning": {"stock": fit.stock, "model": lambda stock: fit, "draws": 2},
+        "recruitment": {"sd": 0},
+        "loop": {"years": 1},
+        "blim": {"value": 1},
+        "procedures": [procedure("f", fbar=0.1)],
+        "tuning": {"procedure": "f", "parameter": "fbar", "range": [0.1, 0.4]},
+    }
+    tuned = read_csv(run_into(tmp_path, scenario, replicates=2) / "tuning.csv")
+    # Nothing but the draws is random here.
+    searched, confirmed = tuned.query("value == 0.4")["catch"]
+    assert confirmed != pytest.approx(searched)
+
+
 def test_more_replicates_leave_the_first_as_they_were(tmp_path):
     scenario = tables(procedure("f", assessor="shortcut", fbar=0.2))
     few, many = (Results(run_into(tmp_path / str(n), scenario, n)).read(first=3) for n in (3, 6))
@@ -88,6 +112,7 @@ def test_more_replicates_leave_the_first_as_they_were(tmp_path):
 
 
 GOOD = procedure("a", fbar=0.2)
+LATE_SURVEY = {"years": [1995, 2100]}
 SURVEY_ONLY = {"conditioning": {"stock": "cod-3ps"}}
 
 
@@ -106,6 +131,10 @@ SURVEY_ONLY = {"conditioning": {"stock": "cod-3ps"}}
         (tables(procedure("a", grid={"fbar": [0.1, 0.1]})), "repeats a value"),
         (tables(procedure("a", grid={"fbar": list(np.arange(500) / 500)})), "limit is 400"),
         (tables(procedure("a", "three-zone", "surba", fbar=0.2), blim={"value": 9}), "blim.years"),
+        (
+            tables(procedure("a", "hockey-stick", "surba", fbar=0.2), surveys=LATE_SURVEY),
+            "at first over 1995-2009, so it cannot apply",
+        ),
         (tables(GOOD, GOOD), "2 are named 'a'"),
         (tables(GOOD, loop={"data_lag": 0, "management_lag": 0}), "cannot use the data"),
         (tables(GOOD, loop={"years": 5, "risk_period": "long"}), "no long period"),

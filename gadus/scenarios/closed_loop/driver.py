@@ -14,20 +14,27 @@ from gadus.files import write_csv
 from gadus.management.assessors import Refit
 from gadus.management.options import parse_option
 from gadus.management.procedure import Procedure
+from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.surveys import surveyed_from
 from gadus.scenarios.closed_loop import performance as scoring
 from gadus.scenarios.closed_loop.replicate import Replicates, Trial
-from gadus.scenarios.closed_loop.settings import LoopSettings, ProcedureSettings
+from gadus.scenarios.closed_loop.settings import Loop, LoopSettings, ProcedureSettings
 from gadus.scenarios.closed_loop.tuning import coarse_values, tune
-from gadus.scenarios.conditioning import operating_models
+from gadus.scenarios.conditioning import (
+    build_truths,
+    check_truth,
+    conditioning_fits,
+    operating_models,
+)
 from gadus.scenarios.scenario import Cell, Scenario
 
 # Years × procedures × operating models × replicates; scoring holds them all in memory.
 MAX_ROWS = 30_000_000
-# Confirmation runs on replicates that no search can have reached.
+# Confirmation runs on replicates and conditioning draws that no search can have reached.
 FRESH = 10**9
 
 
-def check(cell: Cell, folder: Path | None) -> None:
+def check(cell: Cell, folder: Path) -> None:
     """Refuse, before any work, what would make every replicate fail or mislead."""
     settings = _settings(cell)
     procedures = _procedures(cell, folder)
@@ -44,8 +51,10 @@ def check(cell: Cell, folder: Path | None) -> None:
     absolute = not truth or truth.anchor or find_estimator(truth.model, folder).absolute
     blim = settings.blim or (cell.stock and cell.stock.blim)
     only_a_weight = absolute and blim and blim.value is not None and blim.years is None
+    if blim and blim.years is not None:
+        _check_blim(check_truth(cell, folder), procedures, settings.loop)
     for procedure in procedures:
-        if only_a_weight and _survey_only(procedure) and hasattr(procedure.rule, "trigger"):
+        if only_a_weight and _needs_relative_blim(procedure):
             raise InputError(
                 f"procedure '{procedure.name}': its assessor has no absolute scale, so it cannot "
                 "tell where a Blim in weight lies. Add blim.years (and fraction) for it to use."
@@ -75,7 +84,8 @@ def run(scenario: Scenario, job: Job) -> None:
     tuning = plans[0][1].tuning
     if any(settings.tuning != tuning for _, settings, _ in plans):
         raise InputError("[tuning] is one search over all operating models; take it off the grid.")
-    models = operating_models(scenario, job, max(s.future_years for _, s, _ in plans))
+    fits, future_years = conditioning_fits(scenario), max(s.future_years for _, s, _ in plans)
+    models = operating_models(scenario, fits, job, future_years)
     trials = tuple(
         Trial(
             scenario=cell.name,
@@ -86,6 +96,8 @@ def run(scenario: Scenario, job: Job) -> None:
         )
         for cell, settings, procedures in plans
     )
+    for trial in trials:
+        _check_blim(trial.model, trial.procedures, trial.loop)
     job.note(management=_details(cells, trials))
     results = job.run(Replicates(trials, scenario.seed), scenario.replicates)
     outcomes = scoring.read_outcomes(results, trials)
@@ -95,16 +107,40 @@ def run(scenario: Scenario, job: Job) -> None:
     write_csv(job.folder / "fallbacks.csv", scoring.fallbacks(results))
 
     def evaluate(stage: str, values: list[float]) -> list[scoring.Outcome]:
+        first = FRESH if stage == "confirmation" else 0
+        seed = scenario.seed + first
+        truths = build_truths(scenario, fits, future_years, seed) if first else models
         staged = tuple(
-            replace(trial, procedures=_tuned(cell, values, scenario.folder))
+            replace(
+                trial, model=truths[cell.name], procedures=_tuned(cell, values, scenario.folder)
+            )
             for cell, trial in zip(cells, trials, strict=True)
         )
-        replicates = Replicates(staged, scenario.seed, FRESH if stage == "confirmation" else 0)
+        replicates = Replicates(staged, scenario.seed, first)
         stored = job.run(replicates, scenario.replicates, stage=stage, depends_on=values)
         return scoring.read_outcomes(stored, staged)
 
     if tuning is not None:
         write_csv(job.folder / "tuning.csv", tune(*tuning.range, evaluate))
+
+
+def _check_blim(model: OperatingModel, procedures: tuple[Procedure, ...], loop: Loop) -> None:
+    """Refuse a Blim that a survey-only assessor could not find in its first fit."""
+    first = surveyed_from(model.surveys, model.stock.years)
+    last, years = model.last_past_year + 1 - loop.data_lag, model.stock.blim.years
+    if years is not None and first <= years[0] and years[1] <= last:
+        return
+    for procedure in filter(_needs_relative_blim, procedures):
+        blim = model.stock.blim.for_scale(False) or model.stock.blim
+        raise InputError(
+            f"procedure '{procedure.name}': its assessor knows only relative SSB, at first over "
+            f"{first}-{last}, so it cannot apply a Blim of {blim}. Give blim.years within "
+            "those years, or choose another assessor."
+        )
+
+
+def _needs_relative_blim(procedure: Procedure) -> bool:
+    return _survey_only(procedure) and hasattr(procedure.rule, "trigger")
 
 
 def _settings(cell: Cell) -> LoopSettings:

@@ -127,9 +127,9 @@ def _metrics(
     yield "catch_variability", change.sum(axis=1) / np.maximum(level.sum(axis=1), 1e-300)
     yield "closures", (columns["advice"][:, span] == 0).mean(axis=1)
     if whole:
-        rebuilt = ~below.all(axis=1)
-        yield "rebuilt", rebuilt
-        yield "years_to_rebuild", np.where(rebuilt, below.argmin(axis=1), below.shape[1])
+        # A stock has rebuilt only if it stays at or over Blim to the end.
+        yield "rebuilt", ~below[:, -1]
+        yield "years_to_rebuild", (below * np.arange(1, below.shape[1] + 1)).max(axis=1)
         yield "failed_fits", columns["failed"].sum(axis=1) / columns["assessed"].sum(axis=1)
 
 
