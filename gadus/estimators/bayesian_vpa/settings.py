@@ -9,6 +9,8 @@ from gadus.arrays import Array
 from gadus.errors import InputError
 from gadus.settings import Settings, listed
 
+MOST_DRAWS = 80_000  # each holds every year and age in memory
+
 Positive = Annotated[float, Field(gt=0)]
 Spread = Annotated[float, Field(ge=0, le=10)]
 PositiveSpread = Annotated[float, Field(gt=0, le=10)]
@@ -64,7 +66,7 @@ class VpaSettings(Settings):
     year_effect_correlation_spread: PositiveSpread = 0.35
 
     @model_validator(mode="after")
-    def _nothing_is_set_in_vain(self) -> Self:
+    def _consistent(self) -> Self:
         tied = self.survivor_prior == "tied"
         needs = {
             "survivor_recruitment": (not tied, 'survivor_prior = "independent"'),
@@ -72,11 +74,18 @@ class VpaSettings(Settings):
             "survivor_cv": (not tied, 'survivor_prior = "independent"'),
             "shrinkage_sd": (tied, 'survivor_prior = "tied"'),
             "cohort_sd": (tied, 'survivor_prior = "tied"'),
+            "mean_f_median": (tied, 'survivor_prior = "tied"'),
+            "mean_f_cv": (tied, 'survivor_prior = "tied"'),
             "m_by_age": (self.m_cv > 0, "m_cv above 0"),
         }
         for name, (in_force, condition) in needs.items():
             if not in_force and getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(f"{name} has an effect only with {condition}; set that too.")
+                raise ValueError(
+                    f"{name} has an effect only with {condition}. Set that too, or leave out "
+                    f"{name} and any preset that holds it."
+                )
+        if self.chains * self.draws > MOST_DRAWS and self.method == "nuts":
+            raise ValueError(f"chains × draws may be at most {MOST_DRAWS:,}; lower one of them.")
         return self
 
 
