@@ -165,12 +165,13 @@ def _curves_note(
     settings: OperatingModelSettings, history: History, typical: State, fitted: Stock, blim: Blim
 ) -> str:
     """What replacing a real stock's tables does to its SSB and status."""
-    new, old = (spawning_biomass(typical, stock).sum() for stock in (history.stock, fitted))
+    new, old = (spawning_biomass(typical, stock) for stock in (history.stock, fitted))
     sections = " and ".join(f"[{key}]" for key in ("growth", "maturity") if getattr(settings, key))
     note = (
         f"The tables of {fitted.name} give way in all years to the curves of {sections}, whose "
-        f"defaults are not its own. The same fish then make {new / old:.2f} times the SSB, and "
-        "recruitment is fitted to that SSB."
+        f"defaults are not its own. The same fish then make {new.sum() / old.sum():.2f} times "
+        f"the SSB over the past ({new[-1] / old[-1]:.2f} in {fitted.years[-1]}), and recruitment "
+        "is fitted to that SSB."
     )
     if blim.value is not None:
         note += (
@@ -272,7 +273,8 @@ def _lowest_ssb(ssb: Array, stock: Stock, surveyed: int) -> tuple[Blim, str]:
     if row == lowest:
         return Blim(years=(year, year)), note + "of its past."
     return Blim(years=(year, year)), note + (
-        f"since its surveys began in {surveyed}, so that survey-only estimators can apply it. "
+        f"since {surveyed}, the first year surveyed at two or more ages, so that survey-only "
+        "estimators can apply it. "
         f"SSB in {stock.years[lowest]} was {ssb[lowest] / ssb[row]:.2f} times that; set "
         "blim.years to use it."
     )

@@ -239,4 +239,4 @@ def test_the_lowest_ssb_is_pinned_within_the_surveyed_years():
     assert model_of(life_history=recovering).stock.blim.years[0] < 2005
     model = model_of(life_history=recovering, surveys={"years": [2005, 2011]})
     assert model.stock.blim == Blim(years=(2005, 2005))
-    assert "since its surveys began in 2005" in model.assumptions[-1]
+    assert "lowest since 2005" in model.assumptions[-1]
