@@ -6,9 +6,13 @@ from typing import Any
 
 import jax
 
-# XLA's older code generator compiles these models in half the time, and threads only slow down
-# matrices this small.
-OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_multi_thread_eigen": False}
+# XLA's older code generator compiles these models in half the time. Threads and library calls
+# cost more than they save on matrices this small.
+OPTIONS: dict[str, bool | str] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 
 
 def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -25,7 +29,7 @@ def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
 
 
 @cache
-def _options() -> dict[str, bool]:
+def _options() -> dict[str, bool | str]:
     """XLA's flags come and go between releases, so each is used only where it is known."""
     known = {}
     for name, value in OPTIONS.items():

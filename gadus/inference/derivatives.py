@@ -65,17 +65,14 @@ def expand(model: Model, problem: Problem, parameters: jax.Array, shocks: jax.Ar
 
 
 def factor_at(
-    model: Model,
-    problem: Problem,
-    parameters: jax.Array,
-    here: Expansion,
-    damping: Any,
-    fisher: bool,
+    model: Model, problem: Problem, parameters: Any, here: Expansion, damping: Any, fisher: Any
 ) -> Factor:
-    """The factorised Hessian, with `damping` added to its diagonal."""
-    hessian, jacobian = _curvature(
-        model, problem, parameters, here.states, here.multipliers, fisher
-    )
+    """The factorised Hessian, with `damping` added to its diagonal. `fisher` may be traced."""
+    either = partial(_curvature, model, problem, parameters, here.states, here.multipliers)
+    if isinstance(fisher, bool):
+        hessian, jacobian = either(fisher)
+    else:
+        hessian, jacobian = lax.cond(fisher, lambda: either(True), lambda: either(False))
     root_scale, later_scale = problem.split(here.scale)
     loading = (problem.root_loading * root_scale, problem.loading * later_scale[:, None])
     return factorise(hessian, jacobian, loading, problem.split(1.0 - problem.flat + damping))
@@ -105,20 +102,22 @@ def parameter_slope(
     model: Model,
     problem: Problem,
     point: tuple[jax.Array, jax.Array, jax.Array],
-    standardised: jax.Array,
-    variance: jax.Array,
-    move: tuple[jax.Array, jax.Array, jax.Array],
+    mean_square: jax.Array,
+    move: tuple[jax.Array, jax.Array],
 ) -> jax.Array:
-    """The Lagrangian's derivative by the parameters, carried to first order along `move`."""
+    """The Lagrangian's derivative by the parameters, carried to first order along `move`.
+
+    mean_square: (k,) of the standardised shocks. move: of the states and the multipliers.
+    """
     parameters, states, multipliers = point
-    by_log_sd = problem.normal * (1 - variance - standardised * (standardised + 2 * move[0]))
+    by_log_sd = problem.normal * (1 - mean_square)
 
     def carried(parameters: jax.Array) -> jax.Array:
         def total(states: jax.Array, multipliers: jax.Array) -> jax.Array:
             each = jax.vmap(partial(_lagrangian, model, parameters))
             return each(states, *_step_inputs(problem, multipliers))[0].sum()
 
-        value, change = jax.jvp(total, (states, multipliers), move[1:])
+        value, change = jax.jvp(total, (states, multipliers), move)
         return value + change + by_log_sd @ problem.sd_design @ model.log_sds(parameters)
 
     return jax.grad(carried)(parameters)

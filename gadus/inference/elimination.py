@@ -18,109 +18,102 @@ Pair = tuple[Any, Any]
 
 
 class Stage(NamedTuple):
-    """One eliminated step, or all the later ones stacked."""
+    """Eliminated steps, stacked on the first axis."""
 
     loading: Any  # G, (n, m)
     curvature: Any  # P, (n, n): the Hessian in v of this and all later costs
     root_covariance: Any  # X, (m, m): given the past, the shocks have covariance X'X
-    gain: Any  # K, (m, n): given the past, the shocks move by -K times the move in the mean
 
 
 class Factor(NamedTuple):
-    root: Stage
+    root: Stage  # a stack of one
     later: Stage
-    jacobian: Any  # F, (T - 1, n, n)
+    feedback: Any  # (T - 1, m, n): the shocks move by minus this times the previous state's move
+    passing: Any  # (T - 1, n, n): F less G times feedback, so how that move is passed on
     half_log_det: Any  # NaN unless the Hessian is positive definite
 
 
 def blank_factor(steps: int, states: int, root: int, later: int) -> Factor:
     """Zeros of the right shapes, for compiled code that may or may not be given a factor."""
 
-    def stage(m: int, *stack: int) -> Stage:
-        shapes = ((states, m), (states, states), (m, m), (m, states))
-        return Stage(*(np.zeros((*stack, *shape)) for shape in shapes))
+    def stage(count: int, m: int) -> Stage:
+        return Stage(*(np.zeros((count, *s)) for s in ((states, m), (states, states), (m, m))))
 
-    stacked = stage(later, steps - 1)
-    return Factor(stage(root), stacked, stacked.curvature, np.zeros(()))
+    stacked, feedback = stage(steps - 1, later), np.zeros((steps - 1, later, states))
+    return Factor(stage(1, root), stacked, feedback, stacked.curvature, np.zeros(()))
 
 
 def factorise(hessian: jax.Array, jacobian: jax.Array, loading: Pair, diagonal: Pair) -> Factor:
     """Eliminate the shocks from the last step to the first."""
 
-    def eliminate(curvature: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, Stage]:
-        cross = g.T @ curvature
+    def eliminate(curvature: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
+        cross = _product(g.T, curvature)
         lower = lax.linalg.cholesky(cross @ g + jnp.diag(e), symmetrize_input=False)
-        inverse = lax.linalg.triangular_solve(lower, jnp.eye(e.size), left_side=True, lower=True)
-        half = inverse @ cross
-        return curvature - half.T @ half, Stage(g, curvature, inverse, inverse.T @ half)
+        return cross, lax.linalg.triangular_solve(lower, jnp.eye(e.size), lower=True)
 
-    def step(future: jax.Array, inputs: Any) -> tuple[jax.Array, Stage]:
+    def step(future: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
         h, f, g, e = inputs
-        remaining, stage = eliminate(h + future, g, e)
-        return f.T @ remaining @ f, stage
+        curvature = h + future
+        cross, inverse = eliminate(curvature, g, e)
+        feedback = _product(inverse.T, inverse) @ (cross @ f)
+        passing = f - g @ feedback
+        return _product(f.T, curvature @ passing), (curvature, inverse, feedback, passing)
 
     inputs = (hessian[1:], jacobian, loading[1], diagonal[1])
     future, later = lax.scan(step, jnp.zeros_like(hessian[0]), inputs, reverse=True)
-    _, root = eliminate(hessian[0] + future, loading[0], diagonal[0])
-    pivots = [jnp.diagonal(s.root_covariance, axis1=-2, axis2=-1) for s in (root, later)]
-    return Factor(root, later, jacobian, -sum(jnp.log(p).sum() for p in pivots))
+    _, inverse = eliminate(hessian[0] + future, loading[0], diagonal[0])
+    root = Stage(loading[0][None], hessian[:1] + future, inverse[None])
+    pivots = [jnp.diagonal(x, axis1=-2, axis2=-1) for x in (inverse, later[1])]
+    half_log_det = -sum(jnp.log(p).sum() for p in pivots)
+    return Factor(root, Stage(loading[1], *later[:2]), later[2], later[3], half_log_det)
 
 
-def solve(
-    factor: Factor, slope: Any, pull: Any, offset: Any, xp: Any = jnp, scan: Any = lax.scan
-) -> tuple[Any, Any, Any]:
-    """Minimise with g = slope (T, n), h = pull (k,) and c = offset (T, n).
+def solve(factor: Factor, slope: Any, pull: Any, offset: Any) -> tuple[Any, Any, Any]:
+    """Minimise with g = slope (T, n), h = pull (k,) and c = offset (T, n); None is zero.
 
-    Gives the shocks, the states and the multipliers of the state equation. With a trailing axis
-    on g, h and c it solves several at once.
+    Gives the shocks, the states and the multipliers of the state equation.
     """
+    root, later, feedback, passing, _ = factor
+    count = root.loading.shape[-1]
+    pull = jnp.zeros(count + feedback[..., 0].size) if pull is None else pull
+    pulls = pull[None, :count], pull[count:].reshape(feedback.shape[:2])
+    curvature = jnp.concatenate([root.curvature, later.curvature])
+    nothing = jnp.zeros(curvature.shape[:2])
+    direct = nothing if slope is None else slope
+    shifted = nothing if offset is None else _times(curvature, offset)
 
-    def backward(stage: Stage, total: Any, h: Any, c: Any) -> tuple[Any, Any]:
-        total = total + stage.curvature @ c
-        x, force = stage.root_covariance, h + stage.loading.T @ total
-        return total - stage.gain.T @ force, -(x.T @ (x @ force))
+    sent = -_times(feedback.mT, pulls[1])
+    if slope is not None or offset is not None:
+        sent += _times(passing.mT, (direct + shifted)[1:])
+    total = direct + _recur(passing.mT, sent, nothing[0], reverse=True)
 
-    def back_step(future: Any, inputs: Any) -> tuple[Any, Any]:
-        stage, f, g, h, c = inputs
-        passed, shocks = backward(stage, g + future, h, c)
-        return f.T @ passed, (g + future, shocks)
-
-    def forward_step(previous: Any, inputs: Any) -> tuple[Any, Any]:
-        stage, f, c, total, shocks = inputs
-        mean = f @ previous
-        shocks = shocks - stage.gain @ mean
-        state = mean + c + stage.loading @ shocks
-        return state, (shocks, state, total + stage.curvature @ state)
-
-    root, later, jacobian, _ = factor
-    count, several = root.loading.shape[1], pull.shape[1:]
-    later_pull = pull[count:].reshape(len(jacobian), -1, *several)
-    inputs = (later, jacobian, slope[1:], later_pull, offset[1:])
-    future, ahead = scan(back_step, xp.zeros_like(slope[0]), inputs, reverse=True)
-    _, shocks = backward(root, slope[0] + future, pull[:count], offset[0])
-    state = offset[0] + root.loading @ shocks
-    multiplier = slope[0] + future + root.curvature @ state
-    _, rest = scan(forward_step, state, (later, jacobian, offset[1:], *ahead))
-    return (
-        xp.concatenate([shocks, rest[0].reshape(-1, *several)]),
-        xp.concatenate([state[None], rest[1]]),
-        xp.concatenate([multiplier[None], rest[2]]),
-    )
+    shocks, pushes = [], []
+    for stage, h, force in zip((root, later), pulls, jnp.split(total + shifted, [1]), strict=True):
+        x = stage.root_covariance
+        shocks.append(-_times(x.mT, _times(x, h + _times(stage.loading.mT, force))))
+        pushes.append(_times(stage.loading, shocks[-1]))
+    push = jnp.concatenate(pushes) + (0.0 if offset is None else offset)
+    states = _recur(passing, push[1:], push[0])
+    moved = jnp.append(shocks[0], shocks[1] - _times(feedback, states[:-1]))
+    return moved, states, total + _times(curvature, states)
 
 
-def solve_numpy(factor: Factor, slope: Array, pull: Array, offset: Array) -> tuple[Array, ...]:
-    """`solve` in NumPy, so that a new number of right-hand sides compiles nothing."""
-    return solve(jax.tree.map(np.asarray, factor), slope, pull, offset, np, _python_scan)
+def respond(factor: Factor, offsets: Array) -> tuple[Array, Array]:
+    """The states and multipliers that `solve` gives for several offsets, (T, n, sets).
 
-
-def _python_scan(step: Any, carry: Any, inputs: Any, reverse: bool = False) -> tuple[Any, Any]:
-    order = -1 if reverse else 1
-    rows = list(zip(zip(*inputs[0], strict=True), *inputs[1:], strict=True))
-    outputs = []
-    for stage, *others in rows[::order]:
-        carry, output = step(carry, (Stage(*stage), *others))
-        outputs.append(output)
-    return carry, [np.array(column) for column in zip(*outputs[::order], strict=True)]
+    In NumPy, so that a new number of sets compiles nothing.
+    """
+    root, later, _, passing, _ = jax.tree.map(np.asarray, factor)
+    curvature = np.concatenate([root.curvature, later.curvature])
+    own = curvature @ offsets
+    force = own.copy()
+    for t in reversed(range(len(passing))):
+        force[t] += passing[t].T @ force[t + 1]
+    spreads = [stage.loading @ stage.root_covariance.mT for stage in (root, later)]
+    states = offsets - np.concatenate([s @ s.mT for s in spreads]) @ force
+    for t in range(len(passing)):
+        states[t + 1] += passing[t] @ states[t]
+    return states, force - own + curvature @ states
 
 
 def covariances(factor: Factor) -> tuple[jax.Array, jax.Array, jax.Array]:
@@ -130,20 +123,40 @@ def covariances(factor: Factor) -> tuple[jax.Array, jax.Array, jax.Array]:
     respect to each Jacobian (T - 1, n, n), and the variance of each shock.
     """
 
-    def step(previous: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
-        stage, f = inputs
-        lagged = f @ previous
-        pulled = stage.gain @ f
-        moved = pulled @ previous
-        cross = lagged - stage.loading @ moved  # of this state with the previous one
-        spread = stage.loading @ stage.root_covariance.T
-        covariance = cross @ (f - stage.loading @ pulled).T + spread @ spread.T
-        variance = (moved * pulled).sum(axis=1) + (stage.root_covariance**2).sum(axis=0)
-        return covariance, (covariance, stage.curvature @ cross, variance)
+    def fresh(stage: Stage) -> jax.Array:
+        spread = _product(stage.loading, stage.root_covariance.mT)
+        return _product(spread, spread.mT)
 
-    root = factor.root
-    spread = root.loading @ root.root_covariance.T
-    first = spread @ spread.T
-    _, (later, sensitivity, variance) = lax.scan(step, first, (factor.later, factor.jacobian))
-    variance = jnp.concatenate([(root.root_covariance**2).sum(axis=0), variance.ravel()])
-    return jnp.concatenate([first[None], later]), sensitivity, variance
+    def step(previous: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
+        stage, feedback, passing = inputs
+        cross = passing @ previous  # of this state with the previous one
+        covariance = _product(cross, passing.T) + fresh(stage)
+        return covariance, (covariance, stage.curvature @ cross, feedback @ previous)
+
+    root, later, feedback, passing, _ = factor
+    first = fresh(root)
+    _, (rest, sensitivity, moved) = lax.scan(step, first[0], (later, feedback, passing))
+    own = [(stage.root_covariance**2).sum(axis=1) for stage in (root, later)]
+    variance = jnp.append(own[0], own[1] + (moved * feedback).sum(axis=-1))
+    return jnp.concatenate([first, rest]), sensitivity, variance
+
+
+def _recur(matrices: jax.Array, added: jax.Array, start: jax.Array, reverse: bool = False) -> Any:
+    """`start` and every x that follows it by x ← matrix x + added, in the order of the steps."""
+
+    def step(x: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
+        x = inputs[0] @ x + inputs[1]
+        return x, x
+
+    rest = lax.scan(step, start, (matrices, added), reverse=reverse)[1]
+    return jnp.concatenate([rest, start[None]] if reverse else [start[None], rest])
+
+
+def _times(matrices: jax.Array, vectors: jax.Array) -> jax.Array:
+    return (matrices * vectors[:, None]).sum(axis=-1)
+
+
+def _product(left: jax.Array, right: jax.Array) -> jax.Array:
+    """XLA would fold a transpose into the product, which on a CPU is slower."""
+    left, right = lax.optimization_barrier((left, right))
+    return left @ right

@@ -35,7 +35,7 @@ def laplace(
     value and gradient for the Newton step that was not taken.
     """
     change, gradient, multipliers, covariance, own = _laplace(
-        model, fisher, problem, parameters, mode.expansion, mode.factor
+        model, fisher, problem, parameters, mode.expansion, mode.factor, mode.direction
     )
     value = mode.value + mode.decrement / 2 + float(np.asarray(change))
     factor, skew = own or (mode.factor, 0.0)
@@ -44,7 +44,13 @@ def laplace(
 
 @compiled(static=2)
 def _laplace(
-    model: Model, fisher: bool, problem: Problem, parameters: Any, here: Expansion, exact: Factor
+    model: Model,
+    fisher: bool,
+    problem: Problem,
+    parameters: Any,
+    here: Expansion,
+    exact: Factor,
+    newton: Any,
 ) -> tuple[Any, ...]:
     point = (parameters, here.states, here.multipliers)
     factor = factor_at(model, problem, parameters, here, 0.0, True) if fisher else exact
@@ -52,7 +58,10 @@ def _laplace(
     slopes = log_det_slopes(model, problem, point, covariance, sensitivity, fisher)
     direct, by_state, by_multiplier = slopes
     move = solve(exact, by_state, here.gradient, by_multiplier)
-    gradient = direct + parameter_slope(model, problem, point, here.standardised, variance, move)
+    # A tiny sd can make the Newton step as large as the shock, so it is squared with it.
+    shocks = here.standardised + newton
+    mean_square = variance + shocks * (shocks + 2 * (move[0] - newton))
+    gradient = direct + parameter_slope(model, problem, point, mean_square, move[1:])
     volume = factor.half_log_det - 0.5 * np.log(2 * np.pi) * problem.flat.sum()
-    own = (factor, solve(factor, by_state, 0 * variance, by_multiplier)[1]) if fisher else None
+    own = (factor, solve(factor, by_state, None, by_multiplier)[1]) if fisher else None
     return volume + here.gradient @ move[0], gradient, here.multipliers + move[2], covariance, own

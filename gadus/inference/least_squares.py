@@ -18,8 +18,8 @@ def fit_least_squares(
     model: Model, problem: Problem, parameters: Array, shocks: Array, observations: float
 ) -> MarginalFit:
     """Minimise a model whose cost is half a sum of squares; `values` holds the residual sd."""
-    mode = find_mode(model, problem, parameters, shocks, 1e-9)
-    squares = 2 * mode.value
+    mode = find_mode(model, problem, parameters, shocks, 1e-6)
+    squares = 2 * mode.value - mode.decrement
     sd = np.sqrt(max(squares / observations, 1e-24))
     if not mode.converged:
         message = "no unique minimum was found, so the data and penalties do not fix every effect"

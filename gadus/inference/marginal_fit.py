@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.elimination import solve_numpy
+from gadus.inference.elimination import respond
 from gadus.inference.laplace import Marginal, laplace
 from gadus.inference.newton import Mode, find_mode
 from gadus.inference.parameters import Parameter
@@ -21,9 +21,10 @@ from gadus.inference.quasi_newton import minimise, positive_definite
 from gadus.inference.state_space import Model, Problem
 from gadus.inference.uncertainty import Uncertainty
 
-TOLERANCE = 1e-6  # on the Newton decrement, where the search stops
-ACCEPTABLE = 1e-4  # every estimate is then within 0.01 standard errors of the optimum
-DIFFERENCE = 1e-4
+TOLERANCE = 2e-4  # on the Newton decrement, where the search stops
+ACCEPTABLE = 2e-3  # by the measured Hessian; one last Newton step then takes up the rest
+EXACT = 1e-12
+DIFFERENCE = 5e-4
 ROUNDS = 3
 
 
@@ -100,7 +101,9 @@ class _Objective:
         return _Point(x, value, gradient, mode, marginal) if np.isfinite(gradient).all() else None
 
     def __call__(self, x: Array, near: _Point, decrement: float) -> _Point | None:
-        return self.at(x, near.mode.shocks, near.mode, np.clip(1e-3 * decrement, 1e-10, 1e-3))
+        last = decrement < 10 * TOLERANCE  # probably, and the Hessian will need an exact base
+        tolerance = EXACT if last else min(0.01 * decrement, 0.1)
+        return self.at(x, near.mode.shocks, near.mode, tolerance)
 
     def joint_curvature(self, point: _Point) -> tuple[Array, Array]:
         """The Hessian in x that the joint density gives the fixed effects; the states' response."""
@@ -112,8 +115,7 @@ class _Objective:
         if self.fixed.size:
             units = np.zeros((point.mode.shocks.size, self.fixed.size))
             units[self.fixed, np.arange(self.fixed.size)] = 1
-            pushes = self.problem.pushes(units)
-            _, moved, forces = solve_numpy(point.mode.factor, 0 * pushes, 0 * units, pushes)
+            moved, forces = respond(point.mode.factor, self.problem.pushes(units))
             hessian[count:, count:] = self.problem.by_shock(forces)[self.fixed]
             response[..., count:] = moved
         return hessian, response
@@ -133,7 +135,8 @@ class _Objective:
         for column, i in enumerate(differenced):
             x = point.x.copy()
             x[i] += DIFFERENCE
-            moved = self.at(x, point.mode.shocks, point.mode, 1e-11)
+            # So short a move needs one step, which this tolerance lets the search stop after.
+            moved = self.at(x, point.mode.shocks, point.mode, 1e-3)
             if moved is None:
                 return None
             columns[:, column] = (moved.gradient - point.gradient) / DIFFERENCE
@@ -170,11 +173,13 @@ def fit_marginal(
     if restart is not None:
         shocks = np.where(problem.normal | problem.flat, restart.shocks, shocks)
     # Fixed effects start where the joint density has its mode.
-    first = find_mode(model, problem, values, shocks, 1e-2)
-    point = objective.at(np.append(x, first.shocks[fixed]), first.shocks, None, 1e-3)
+    if fixed.size:
+        shocks = find_mode(model, problem, values, shocks, 1.0, trials=20).shocks
+    point = objective.at(np.append(x, shocks[fixed]), shocks, None, 0.03)
     if point is None:
         message = "no mode of the random effects was found from the starting values"
-        return MarginalFit(first.states, _natural(parameters, values), message)
+        states = find_mode(model, problem, values, shocks, 0.0, trials=1).states
+        return MarginalFit(states, _natural(parameters, values), message)
 
     hessian = objective.guess_curvature(point)
     if restart is not None:
@@ -187,8 +192,8 @@ def fit_marginal(
             break
     for _ in range(ROUNDS):
         point = minimise(objective, point, hessian, TOLERANCE)
-        if point.mode.decrement > 1e-14:
-            point = objective.at(point.x, point.mode.shocks, point.mode, 1e-14) or point
+        if point.mode.decrement > EXACT:
+            point = objective.at(point.x, point.mode.shocks, point.mode, EXACT) or point
         measured = objective.curvature(point, differenced)
         if measured is None:
             message = "the random effects lose their mode next to the estimates"
@@ -231,7 +236,10 @@ def _summarise(
     elif decrement > ACCEPTABLE:
         message = f"the search stopped {np.sqrt(decrement):.2g} standard errors from the optimum"
 
-    received, slopes, *_ = objective.transform(point.x)
+    step = np.zeros(point.x.size) if message else -root @ (point.gradient @ root)
+    x, states = point.x + step, states + response @ step
+    received, slopes, penalty, _ = objective.transform(x)
+    penalty = penalty[objective.estimated].sum()
     values = _natural(parameters, received)
     std_errors = np.full(len(parameters), np.nan)
     std_errors[objective.estimated] = np.linalg.norm(root[:count], axis=1)
@@ -241,10 +249,10 @@ def _summarise(
         states=states,
         values=values,
         message=message,
-        neg_log_likelihood=float(point.marginal.value),
+        neg_log_likelihood=float(point.value + point.gradient @ step / 2 - penalty),
         std_errors=std_errors,
         uncertainty=Uncertainty(states, covariance, response @ root, point.marginal.factor),
-        restart=Restart(point.mode.shocks, point.x[:count], hessian[:count, :count]),
+        restart=Restart(point.mode.shocks, x[:count], hessian[:count, :count]),
         diagnostics={
             "max_gradient": float(np.abs(point.gradient).max()),
             "newton_decrement": decrement,

@@ -61,7 +61,7 @@ class Problem(NamedTuple):
         root = self.root_loading.T @ by_state[0]
         return xp.concatenate([root, later.reshape(-1, *by_state.shape[2:])])
 
-    def pushes(self, shocks: Array) -> Array:
+    def pushes(self, shocks: Any, xp: Any = np) -> Any:
         """What several sets of shocks, (k, sets), add to the states directly: (T, n, sets)."""
         root, later = self.split(shocks)
-        return np.concatenate([(self.root_loading @ root)[None], self.loading @ later])
+        return xp.concatenate([(self.root_loading @ root)[None], self.loading @ later])

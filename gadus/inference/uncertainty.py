@@ -6,7 +6,9 @@ import jax
 import numpy as np
 
 from gadus.arrays import Array
-from gadus.inference.elimination import Factor, solve_numpy
+from gadus.inference.compiling import compiled
+from gadus.inference.elimination import Factor, Stage, solve
+from gadus.inference.precision import double_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,25 +32,29 @@ class Uncertainty:
         given = ((gradients @ self.covariance) * gradients).sum(axis=-1)
         return np.maximum(given, 0.0) + ((gradients @ self.spread) ** 2).sum(axis=-1)
 
+    @double_precision()
     def covariance_with(self, gradient: Array) -> Array:
         """(T, n) covariance of the states with one function of them all, of gradient (T, n)."""
-        later = self.factor.later.gain.shape
-        pull = np.zeros(self.factor.root.gain.shape[0] + later[0] * later[1])
-        _, given, _ = solve_numpy(self.factor, -gradient, pull, np.zeros_like(gradient))
+        given = np.asarray(_inverse_times(self.factor, gradient))
         passed_on = self.spread @ np.einsum("tn,tnp->p", gradient, self.spread)
         return self.scale**2 * given + passed_on
 
     def draw(self, n: int, rng: np.random.Generator, steps: int | None = None) -> Array:
         """(steps, states, n) joint draws of the first `steps` states."""
-        root, later, jacobian, _ = jax.tree.map(np.asarray, self.factor)
+        root, later, _, passing, _ = jax.tree.map(np.asarray, self.factor)
         steps = steps or len(self.states)
-        errors = self.spread[:steps] @ rng.standard_normal((self.spread.shape[-1], n))
-        noise = rng.standard_normal((len(root.gain), n))
-        state = root.loading @ root.root_covariance.T @ noise
-        errors[0] += self.scale * state
-        closed = jacobian - later.loading @ (later.gain @ jacobian)
-        spread = later.loading @ later.root_covariance.transpose(0, 2, 1)
+
+        def fresh(stage: Stage, count: int) -> Array:
+            spread = self.scale * stage.loading[:count] @ stage.root_covariance[:count].mT
+            return spread @ rng.standard_normal((count, spread.shape[-1], n))
+
+        passed_on = self.spread[:steps] @ rng.standard_normal((self.spread.shape[-1], n))
+        errors = np.concatenate([fresh(root, 1), fresh(later, steps - 1)])
         for t in range(steps - 1):
-            state = closed[t] @ state + spread[t] @ rng.standard_normal((spread.shape[-1], n))
-            errors[t + 1] += self.scale * state
-        return self.states[:steps, :, None] + errors
+            errors[t + 1] += passing[t] @ errors[t]
+        return self.states[:steps, :, None] + passed_on + errors
+
+
+@compiled()
+def _inverse_times(factor: Factor, gradient: jax.Array) -> jax.Array:
+    return solve(factor, -gradient, None, None)[1]

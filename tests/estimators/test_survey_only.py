@@ -121,6 +121,21 @@ def test_a_missing_last_survey_gives_a_wider_interval_not_a_failure(model):
     assert gap.series["ssb"].log_std_error[-1] > whole.series["ssb"].log_std_error[-1]
 
 
+def test_a_year_of_zeros_is_a_missing_survey_not_a_collapse(model):
+    stock, _, _ = separable_stock(4)
+    zeros, gap = (
+        fitted(
+            model,
+            with_survey(
+                stock, index=np.where(stock.years[:, None] == 2011, code, stock.surveys[0].index)
+            ),
+        )
+        for code in (0, np.nan)
+    )
+    assert_same(zeros, gap)
+    assert any("0 at every age in 2011" in note for note in zeros.assumptions)
+
+
 def test_a_blim_in_tonnes_is_not_applied_to_relative_ssb(model):
     fit = fitted(model, replace(separable_stock(5)[0], blim=Blim(value=14000)))
     assert "ssb_over_blim" not in fit.series

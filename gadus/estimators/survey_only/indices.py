@@ -48,7 +48,7 @@ def read_indices(stock: Stock, censored: bool, horizon: int | None) -> Indices:
     weights = padded([survey.weights for survey in stock.surveys])
     timing = padded([survey.timing for survey in stock.surveys])
     positive = index > 0
-    sampled = positive.any(axis=0)
+    sampled: Array = np.asarray(positive.any(axis=0))
     # A zero is taken to lie below the smallest index that the survey has had at that age.
     limit = np.where(positive, index, np.inf).min(axis=0)
     log_index = np.log(np.where(positive, index, np.where(sampled, limit, 1.0)))
@@ -104,7 +104,7 @@ def _cohort_sizes(
     )
     times = np.bincount(cohort, minlength=count)
     means = np.column_stack([np.bincount(cohort, c, count) for c in columns.T])
-    means /= np.maximum(times, 1)[:, None]
+    means = means / np.maximum(times, 1)[:, None]
     within = columns - means[cohort]
     catchability = np.linalg.lstsq(within[:, 1:], within[:, 0])[0]
     sizes, seen = means[:, 0] - means[:, 1:] @ catchability, times > 0

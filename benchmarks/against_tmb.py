@@ -1,0 +1,117 @@
+"""Time SURBA, SURBA+ and VonB2 beside the same models in TMB, and compare their answers.
+
+    python benchmarks/against_tmb.py [--northern-cod FOLDER]
+
+Both sides get the same data and one core, start cold, and give standard errors.
+"""
+
+import argparse
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+# Before NumPy and JAX size their thread pools; R inherits both.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_ENABLE_COMPILATION_CACHE="0")
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+import numpy as np
+import pandas as pd
+
+from gadus.estimators.registry import find_estimator
+from gadus.randomness import keyed
+from gadus.stocks.loading import load_stock
+
+HERE = Path(__file__).resolve().parent
+NORTHERN_COD = HERE.parents[1] / "shared" / "data" / "cod-2j3kl"
+
+
+def survey_tables(stock):
+    survey = stock.surveys[0]
+    with np.errstate(divide="ignore"):
+        log_index = np.log(survey.adjusted_index / survey.catchability)
+    return {
+        "log_index": np.where(np.isfinite(log_index), log_index, np.nan),
+        "timing": survey.timing,
+        "weight": stock.stock_weight,
+        "mature_weight": stock.stock_weight * stock.maturity,
+    }
+
+
+def noisy_weights(folder):
+    """Table 3 of the growth paper, with the noise that the paper estimates."""
+    table = pd.read_csv(HERE.parent / "tests/data/vonb2_weights.csv", index_col="year")
+    table = table.loc[1983:2014, "2":"14"]
+    table *= np.exp(0.164 * keyed(1, "benchmark").standard_normal(table.shape))
+    table.to_csv(folder / "weights.csv")
+    forecast = np.full((3, table.shape[1]), np.nan)
+    return load_stock(folder / "weights.csv"), {"log_weight": np.vstack([np.log(table), forecast])}
+
+
+def compare(label, peer, model, stock, tables, folder, repeats, preset=None, **changes):
+    for name, table in tables.items():
+        pd.DataFrame(table).to_csv(folder / f"{name}.csv", header=False, index=False, na_rep="NA")
+    command = ["Rscript", HERE / "peers/tmb.R", peer, folder, str(repeats)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    tmb_seconds, tmb_nll, tmb_compiling = map(float, printed.split("result")[-1].split())
+
+    estimator = find_estimator(model)
+    settings = estimator.configure(stock, preset, changes)
+    seconds = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        fit = estimator.fit(stock, settings)
+        seconds.append(time.perf_counter() - start)
+    assert fit.converged, fit.message
+
+    theirs = pd.read_csv(folder / "tmb.csv").groupby("quantity").log_std_error
+    if model == "vonb2":
+        ours, theirs = fit.weight[0.0].log_std_error.T.ravel(), theirs.get_group("log_start")
+    else:
+        ours, theirs = fit.series["ssb"].log_std_error, theirs.get_group("log_ssb")
+    own = float(np.median(seconds[1:]))
+    return {
+        "model": label,
+        "gadus_ms": 1000 * own,
+        "tmb_ms": 1000 * tmb_seconds,
+        "ratio": tmb_seconds / own,
+        "gadus_compile_s": seconds[0] - own,
+        "tmb_compile_s": tmb_compiling,
+        "nll_difference": fit.neg_log_likelihood - tmb_nll,
+        "largest_se_difference": np.abs(ours / theirs.to_numpy() - 1).max(),
+    }
+
+
+def measure(northern_cod=NORTHERN_COD, folder=None, only=""):
+    """A row for each model. TMB's libraries are kept in `folder`, if one is given."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(folder or scratch)
+        cod = load_stock("cod-3ps")
+        cases = [("SURBA", "surba", "surba", cod, survey_tables(cod), 25, {"preset": "paper"})]
+        if Path(northern_cod).is_dir():
+            cod = load_stock(northern_cod)
+            common = ("surba-plus", cod, survey_tables(cod), 7)
+            cases += [
+                ("SURBA+", "surba_plus", *common, {"preset": "paper"}),
+                (
+                    "SURBA+, year effects",
+                    "surba_plus_year_effects",
+                    *common,
+                    {"preset": "paper", "year_effects": True},
+                ),
+            ]
+        else:
+            print(f"SURBA+ is skipped: {northern_cod} does not hold the Northern cod data.")
+        cases.append(("VonB2", "vonb2", "vonb2", *noisy_weights(folder), 15, {"priors": False}))
+        rows = [compare(*c[:5], folder, c[5], **c[6]) for c in cases if c[0].startswith(only)]
+    return pd.DataFrame(rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--northern-cod", default=NORTHERN_COD)
+    parser.add_argument("--folder", help="keep TMB's compiled libraries here")
+    parser.add_argument("--only", default="", help="models whose label starts with this")
+    print(measure(**vars(parser.parse_args())).to_string(index=False, float_format="{:.3g}".format))
