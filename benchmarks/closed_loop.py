@@ -55,7 +55,7 @@ def scores(folder, name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=1000)
-    parser.add_argument("--truth", default="cod-3ps-mse", choices=["cod-3ps-mse", "cod-3m-mse"])
+    parser.add_argument("--truth", default="cod-3m-mse", choices=["cod-3ps-mse", "cod-3m-mse"])
     parser.add_argument("--out", type=Path, help="keep the results in this folder")
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -26,6 +26,9 @@ preset = "paper"
 [estimators.surba]
 model = "surba"
 preset = "paper"
+
+[scoring]
+projection_years = 0
 """
 
 

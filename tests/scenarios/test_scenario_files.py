@@ -122,4 +122,4 @@ def test_a_stock_is_found_from_the_scenarios_folder(tmp_path):
 
 def test_estimators_from_python_join_the_scenarios_own():
     cell = load_scenario("cod-3ps", estimators=[toy]).cells[0]
-    assert list(cell.settings.estimators) == ["surba-paper", "surba", "toy"]
+    assert list(cell.settings.estimators) == ["surba-paper", "toy"]
