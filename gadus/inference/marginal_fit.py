@@ -204,6 +204,9 @@ def fit_marginal(
         result = _summarise(objective, point, states, hessian, response)
         if not result.message:
             break
+        if differenced.size < point.x.size and np.abs(point.gradient).max() < 1:
+            differenced = np.arange(len(point.x))  # the shortcut must not be what fails a fit
+            continue
         lower = _off_saddle(objective, point, hessian)
         if lower is None:
             break

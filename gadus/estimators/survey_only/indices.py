@@ -103,8 +103,8 @@ def _cohort_sizes(
         [log_index[positive] + z * (lived + timing[year, survey].mean(axis=1)), design[survey, age]]
     )
     times = np.bincount(cohort, minlength=count)
-    means = np.column_stack([np.bincount(cohort, c, count) for c in columns.T])
-    means = means / np.maximum(times, 1)[:, None]
+    sums = np.column_stack([np.bincount(cohort, c, count) for c in columns.T])
+    means = sums / np.maximum(times, 1)[:, None]
     within = columns - means[cohort]
     catchability = np.linalg.lstsq(within[:, 1:], within[:, 0])[0]
     sizes, seen = means[:, 0] - means[:, 1:] @ catchability, times > 0
