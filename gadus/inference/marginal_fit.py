@@ -21,7 +21,8 @@ from gadus.inference.quasi_newton import minimise, positive_definite
 from gadus.inference.state_space import Model, Problem
 from gadus.inference.uncertainty import Uncertainty
 
-TOLERANCE = 2e-4  # on the Newton decrement, where the search stops
+# On the Newton decrement, where the search stops. Among many fixed effects each digit costs more.
+TOLERANCE, TOLERANCE_WITH_FIXED_EFFECTS = 1e-7, 2e-4
 ACCEPTABLE = 2e-3  # by the measured Hessian; one last Newton step then takes up the rest
 EXACT = 1e-12
 DIFFERENCE = 5e-4
@@ -76,6 +77,7 @@ class _Objective:
         self.problem = problem._replace(flat=flat)
         self.on_device = jax.device_put(self.problem)
         self.starts = np.array([parameter.unbounded(parameter.start) for parameter in parameters])
+        self.tolerance = TOLERANCE_WITH_FIXED_EFFECTS if fixed.size else TOLERANCE
         self.evaluations = 0
 
     def transform(self, x: Array) -> Array:
@@ -101,7 +103,7 @@ class _Objective:
         return _Point(x, value, gradient, mode, marginal) if np.isfinite(gradient).all() else None
 
     def __call__(self, x: Array, near: _Point, decrement: float) -> _Point | None:
-        last = decrement < 10 * TOLERANCE  # probably, and the Hessian will need an exact base
+        last = decrement < 10 * self.tolerance  # probably, and the Hessian will need an exact base
         tolerance = EXACT if last else min(0.01 * decrement, 0.1)
         return self.at(x, near.mode.shocks, near.mode, tolerance)
 
@@ -186,12 +188,12 @@ def fit_marginal(
         hessian[:count, :count] = restart.hessian
     # The curvature in the fixed effects follows the variances, so it is renewed while they move.
     for _ in range(10 if fixed.size else 0):
-        before, point = point, minimise(objective, point, hessian, TOLERANCE, steps=2)
+        before, point = point, minimise(objective, point, hessian, objective.tolerance, steps=2)
         hessian = objective.guess_curvature(point)
         if before.value - point.value < 4:
             break
     for _ in range(ROUNDS):
-        point = minimise(objective, point, hessian, TOLERANCE)
+        point = minimise(objective, point, hessian, objective.tolerance)
         if point.mode.decrement > EXACT:
             point = objective.at(point.x, point.mode.shocks, point.mode, EXACT) or point
         measured = objective.curvature(point, differenced)
