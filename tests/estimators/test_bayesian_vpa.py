@@ -264,3 +264,14 @@ def test_defaults_follow_the_surveys_of_ices_stocks(shared_data, name):
     baseline = SURVEY_INDEX.fit(stock)
     ours = fit.series["ssb"].estimate[np.isin(stock.years, baseline.stock.years)]
     assert np.median(np.abs(np.log(ours / baseline.series["ssb"].estimate))) < np.log(1.5)
+
+
+def test_a_survey_that_parts_from_the_other_data_is_named():
+    def conflicts(stock):
+        return [note for note in fit_vpa(stock, method="fast").assumptions if "disagree" in note]
+
+    steady = fished_stock(years=24)[0]
+    risen = with_indices(steady, lambda index: index * np.where(np.arange(24) > 15, 6, 1)[:, None])
+    one_risen = replace(steady, surveys=(steady.surveys[0], risen.surveys[1]))
+    assert conflicts(one_risen)
+    assert not conflicts(steady)

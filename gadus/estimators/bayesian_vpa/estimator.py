@@ -1,6 +1,7 @@
 """The Bayesian VPA from stock to Fit."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ from gadus.stocks.stock import Stock
 
 # A hard posterior gets a second run with smaller steps, of which every third is kept.
 SECOND_RUN = {"target_acceptance": 0.97, "thinning": 3}
+RECENT_SURVEYS, CONFLICT = 5, 1.5
 
 
 def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
@@ -57,9 +59,26 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
             message="the data and priors leave some cohort's size undetermined",
             assumptions=problem.assumptions,
         )
-    if settings.method == "fast":
-        return _approximate(problem, mode, context.seed)
-    return _sample(problem, mode, context.seed)
+    fit = (_approximate if settings.method == "fast" else _sample)(problem, mode, context.seed)
+    return replace(fit, assumptions=(*fit.assumptions, *_conflicts(fit)))
+
+
+def _conflicts(fit: Fit) -> Iterator[str]:
+    """Lasting year effects mean that the fit has believed the other data and not a survey."""
+    for survey, fitted in zip(fit.stock.surveys, fit.surveys, strict=True):
+        if fitted.year_effects is None:
+            continue
+        effects = fitted.year_effects[(survey.adjusted_index > 0).any(axis=1)]
+        if effects.size < 2 * RECENT_SURVEYS:
+            continue
+        ratio = np.exp(effects[-RECENT_SURVEYS:].mean() - effects[:-RECENT_SURVEYS].mean())
+        if not 1 / CONFLICT < ratio < CONFLICT:
+            yield (
+                f"Survey '{survey.name}' disagrees with the other data: its last {RECENT_SURVEYS} "
+                f"years are {ratio:.2g} times what the fit implies, and this is put down to year "
+                "effects. Hidden catch, a change in M or drifting catchability would look the "
+                "same. Compare a fit with year_effects = false."
+            )
 
 
 def _approximate(problem: Problem, mode: Mode, seed: int) -> Fit:
