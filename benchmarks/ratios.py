@@ -16,7 +16,8 @@ def main(folder=None):
     tmb = against_tmb.measure(folder=folder)
     for row in tmb.itertuples():
         times = f"{row.gadus_ms:.1f} ms | {row.tmb_ms:,.0f} ms"
-        print(f"| {row.model} | TMB | {times} | {row.ratio:.1f} | {row.gadus_compile_s:.0f} s |")
+        compiling = f"{row.gadus_compile_s:.0f} s" if row.gadus_compile_s > 0.5 else "the same code"
+        print(f"| {row.model} | TMB | {times} | {row.ratio:.1f} | {compiling} |")
     vpa = vpa_against_jags.measure()
     print(
         "| {model} | JAGS | {gadus_ess_per_s:.0f} draws/s | {jags_ess_per_s:.1f} draws/s "
