@@ -126,7 +126,7 @@ class OwnCluster:
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(place) for place in sys.path)
         environment["DASK_TEMPORARY_DIRECTORY"] = self._scratch
         module = "gadus.dask_jobs.local_worker"
-        # A session of their own keeps Ctrl-C for the driver, which then ends them.
+        # A process group of their own keeps Ctrl-C for the driver, which then ends them.
         return subprocess.Popen(
             [sys.executable, "-P", "-m", module, str(core), *self._modules],
             stdin=subprocess.PIPE,

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gadus.errors import InputError
-from gadus.settings import Settings, listed
+from gadus.settings import Settings
 from gadus.stocks import limits
 from gadus.stocks.text import printable, read_text
 
@@ -102,7 +102,7 @@ class StockDescription(Settings):
     f_before_spawning: Any = None
     m_before_spawning: Any = None
     mean_mortality_ages: Span | None = None
-    break_years: Annotated[tuple[int, ...], BeforeValidator(listed)] = ()
+    break_years: Annotated[tuple[int, ...], BeforeValidator(_listed)] = ()
     blim: Annotated[
         BlimDescription | None,
         BeforeValidator(lambda v: {"value": v} if isinstance(v, int | float) else v),
