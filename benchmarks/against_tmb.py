@@ -20,8 +20,8 @@ if hasattr(os, "sched_setaffinity"):
 import numpy as np
 import pandas as pd
 
+from gadus.core.randomness import rng_for
 from gadus.estimators.registry import find_estimator
-from gadus.randomness import keyed
 from gadus.stocks.loading import load_stock
 
 HERE = Path(__file__).resolve().parent
@@ -44,7 +44,7 @@ def noisy_weights(folder):
     """Table 3 of the growth paper, with the noise that the paper estimates."""
     table = pd.read_csv(HERE.parent / "tests/data/vonb2_weights.csv", index_col="year")
     table = table.loc[1983:2014, "2":"14"]
-    table *= np.exp(0.164 * keyed(1, "benchmark").standard_normal(table.shape))
+    table *= np.exp(0.164 * rng_for(1, "benchmark").standard_normal(table.shape))
     table.to_csv(folder / "weights.csv")
     forecast = np.full((3, table.shape[1]), np.nan)
     return load_stock(folder / "weights.csv"), {"log_weight": np.vstack([np.log(table), forecast])}

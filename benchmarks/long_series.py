@@ -13,16 +13,16 @@ import time
 import numpy as np
 import psutil
 
-from gadus.estimators.surba_plus import SURBA_PLUS
+from gadus.core.randomness import rng_for
+from gadus.estimators.surba.random_walks import SURBA_PLUS
 from gadus.population.cohorts import survivors
-from gadus.randomness import keyed
 from gadus.stocks.stock import Stock, Survey
 
 AGES = 11
 
 
 def simulated(years, seed):
-    rng, table = keyed(seed, "long series"), np.ones((years, AGES))
+    rng, table = rng_for(seed, "long series"), np.ones((years, AGES))
     z = 0.2 + np.outer(0.4 + 0.25 * np.sin(np.arange(years) / 4), np.linspace(0.1, 1, AGES))
     numbers = np.exp(-np.cumsum(z, axis=1))
     for year in range(1, years):

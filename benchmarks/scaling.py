@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from gadus.dask_jobs import journal
+from gadus.storage import journal
 
 STUDY = """
 [conditioning]

@@ -10,10 +10,10 @@ import time
 import tracemalloc
 
 from gadus.dask_jobs.job import Job
-from gadus.dask_jobs.results import Results
 from gadus.scenarios.driver import run_scenario
-from gadus.scenarios.loading import load_scenario
-from gadus.scenarios.scoring import score
+from gadus.scenarios.files.loading import load_scenario
+from gadus.scenarios.simulation_test.scoring import score
+from gadus.storage.replicates import Results
 
 CHUNK = 200
 STUDY = {

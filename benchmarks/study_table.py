@@ -9,8 +9,8 @@ An estimator NAME has its interval score set against NAME-paper's, on the replic
 import sys
 from pathlib import Path
 
-from gadus.reports.study_results import Score, StudyResults
-from gadus.reports.study_verdict import judge, with_error
+from gadus.reports.study.results import Score, StudyResults
+from gadus.reports.study.verdict import judge, with_error
 
 HEADINGS = (
     *("Scenario", "Estimator", "Coverage", "Terminal coverage", "Median bias", "Terminal bias"),

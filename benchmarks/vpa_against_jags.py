@@ -21,9 +21,9 @@ if hasattr(os, "sched_setaffinity"):
 
 import numpy as np
 
-from gadus.estimators.bayesian_vpa import BAYESIAN_VPA
 from gadus.estimators.estimator import FitContext
-from gadus.inference.nuts_verdict import mixing
+from gadus.estimators.vpa import BAYESIAN_VPA
+from gadus.inference.mcmc.diagnostics import mixing
 from gadus.stocks.loading import load_stock
 
 HERE = Path(__file__).resolve().parent

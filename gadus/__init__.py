@@ -8,14 +8,14 @@ if TYPE_CHECKING:
     from gadus.api.fitting import fit, project
     from gadus.api.running import run
     from gadus.api.stored import load_results
-    from gadus.errors import InputError
+    from gadus.core.errors import InputError
+    from gadus.core.settings import Settings
     from gadus.estimators.estimator import Estimator
     from gadus.estimators.fit import Fit
     from gadus.estimators.series import Series
     from gadus.population.cohorts import State
-    from gadus.settings import Settings
+    from gadus.stocks.io.lowestoft.writing import write_lowestoft
     from gadus.stocks.loading import load_stock
-    from gadus.stocks.lowestoft_writing import write_lowestoft
     from gadus.stocks.stock import Stock
 
 __all__ = [
@@ -39,9 +39,9 @@ __all__ = [
 _HOMES = {
     "Estimator": "estimators.estimator",
     "Fit": "estimators.fit",
-    "InputError": "errors",
+    "InputError": "core.errors",
     "Series": "estimators.series",
-    "Settings": "settings",
+    "Settings": "core.settings",
     "State": "population.cohorts",
     "Stock": "stocks.stock",
     "compare": "api.comparing",
@@ -50,7 +50,7 @@ _HOMES = {
     "load_stock": "stocks.loading",
     "project": "api.fitting",
     "run": "api.running",
-    "write_lowestoft": "stocks.lowestoft_writing",
+    "write_lowestoft": "stocks.io.lowestoft.writing",
 }
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.core.setting_types import overlay
+from gadus.core.settings import Settings
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.registry import find_estimator
-from gadus.files import fingerprint
-from gadus.settings import Settings
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Stock
+from gadus.storage.files import fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Assessment:
         estimator = find_estimator(model)
         data = load_stock(stock)
         stored = data.presets.get(estimator.name, {}).get(preset or "", {})
-        values = {key: _overlay(stored.get(key), value) for key, value in changes.items()}
+        values = {key: overlay(stored.get(key), value) for key, value in changes.items()}
         if "seed" not in estimator.settings.model_fields:
             seed = values.pop("seed", seed)
         if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
@@ -55,10 +56,3 @@ class Assessment:
 
     def fit(self) -> Any:
         return self.estimator.fit(self.stock, self.settings, FitContext(seed=self.seed))
-
-
-def _overlay(old: Any, new: Any) -> Any:
-    """Changing one key of a preset's table keeps its other keys."""
-    if isinstance(old, Mapping) and isinstance(new, Mapping):
-        return {**old, **{key: _overlay(old.get(key), value) for key, value in new.items()}}
-    return new

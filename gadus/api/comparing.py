@@ -8,8 +8,8 @@ import pandas as pd
 
 from gadus.api.result import Result, UnsavedResult
 from gadus.api.stored import load_results
-from gadus.errors import InputError
-from gadus.files import fingerprint, read_json, write_csv, write_json
+from gadus.core.errors import InputError
+from gadus.storage.files import fingerprint, read_json, write_csv, write_json
 
 _MOST_FITS = 10
 

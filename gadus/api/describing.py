@@ -6,13 +6,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from gadus.api.stored import StoredResult
-from gadus.dask_jobs.output_folder import MANIFEST, Destination, update_manifest
-from gadus.files import read_json, write_bytes
-from gadus.reports import data_page
-from gadus.reports.page import Page
+from gadus.reports.data import page as data_page
+from gadus.reports.render.page import Page
+from gadus.stocks.io.lowestoft.writing import write_lowestoft
+from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
-from gadus.stocks.lowestoft_writing import write_lowestoft
-from gadus.stocks.writing import write_stock
+from gadus.storage.files import read_json, write_bytes
+from gadus.storage.output_folder import MANIFEST, Destination, update_manifest
 
 
 def describe(source: Any, out: Path | None, overwrite: bool, lowestoft: bool) -> StoredResult:

@@ -11,14 +11,14 @@ import pandas as pd
 from gadus.api.assessment import Assessment
 from gadus.api.projecting import ProjectionPlan, ProjectionResult
 from gadus.api.result import UnsavedResult
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.diagnostics.fit_tables import write_fit
+from gadus.diagnostics.refits import jittered_starts, leave_one_survey_out
+from gadus.diagnostics.retrospective import retrospective
 from gadus.estimators.fit import GrowthFit
-from gadus.estimators.retrospective import retrospective
-from gadus.estimators.sensitivity import jittered_starts, leave_one_survey_out
-from gadus.files import write_csv
-from gadus.reports.fit_store import write_fit
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Stock
+from gadus.storage.files import write_csv
 
 
 def fit(

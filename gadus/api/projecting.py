@@ -7,7 +7,7 @@ import numpy as np
 
 from gadus.api.assessment import Assessment
 from gadus.api.result import UnsavedResult
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.estimators.fit import Fit
 from gadus.management.options import check_options
 from gadus.management.projection import project, write_projection

@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gadus.dask_jobs.output_folder import Destination
-from gadus.errors import InputError, suggestion
-from gadus.files import read_csv
-from gadus.reports.page import Page
-from gadus.reports.painter import Painter
+from gadus.core.errors import InputError, suggestion
+from gadus.reports.render.page import Page
+from gadus.reports.render.painter import Painter
+from gadus.storage.files import read_csv
+from gadus.storage.output_folder import Destination
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # kind: (the module whose `page` reads the folder, the main table)
 KINDS = {
-    "fit": ("gadus.reports.fit_page", "summary"),
-    "growth": ("gadus.reports.growth_page", "weights"),
-    "comparison": ("gadus.reports.comparison_page", "comparison"),
-    "projection": ("gadus.reports.projection_page", "projection"),
-    "study": ("gadus.reports.study_page", "scores"),
-    "mse": ("gadus.reports.mse_page", "performance"),
+    "fit": ("gadus.reports.fit.page", "summary"),
+    "growth": ("gadus.reports.growth.page", "weights"),
+    "comparison": ("gadus.reports.comparison.page", "comparison"),
+    "projection": ("gadus.reports.projection.page", "projection"),
+    "study": ("gadus.reports.study.page", "scores"),
+    "mse": ("gadus.reports.mse.page", "performance"),
     "data": ("gadus.api.describing", "stock_weight"),
 }
 
@@ -59,7 +59,7 @@ class Result(ABC):
 
     def figure(self, name: str | None = None) -> "Figure":
         """One of the report's figures, by default the first."""
-        from gadus.reports.html import draw
+        from gadus.reports.render.html import draw
 
         for chart in self._page.charts:
             if name in (None, chart.name):
@@ -71,12 +71,12 @@ class Result(ABC):
         return read_page(self._kind, self._folder)
 
     def __repr__(self) -> str:
-        from gadus.reports.terminal import as_text
+        from gadus.reports.render.terminal import as_text
 
         return as_text(self._page)
 
     def _repr_html_(self) -> str:
-        from gadus.reports.html import notebook_html
+        from gadus.reports.render.html import notebook_html
 
         return notebook_html(self._page)
 
@@ -98,7 +98,7 @@ class UnsavedResult(Result):
         with Destination(self._kind, self._name, self._identity, out, overwrite).claim() as folder:
             self._write(folder)
             drawn = painter.start(KINDS[self._kind][0], folder) if painter else None
-            from gadus.reports.html import write_report
+            from gadus.reports.render.html import write_report
 
             self._page = read_page(self._kind, folder)
             write_report(self._page, folder, drawn)

@@ -40,7 +40,7 @@ def run(
         modules=["gadus.scenarios.driver"],
     )
     from gadus.scenarios.driver import run_scenario
-    from gadus.scenarios.loading import load_scenario
+    from gadus.scenarios.files.loading import load_scenario
 
     with job:
         run_scenario(load_scenario(scenario, replicates, seed, estimators), job)

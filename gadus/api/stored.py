@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from gadus.api.result import KINDS, Result
-from gadus.dask_jobs.output_folder import MANIFEST, locked
-from gadus.errors import InputError
-from gadus.files import read_json, unreadable
+from gadus.core.errors import InputError
+from gadus.storage.files import read_json, unreadable
+from gadus.storage.output_folder import MANIFEST, locked
 
 
 class StoredResult(Result):
@@ -28,7 +28,7 @@ class StoredResult(Result):
 
     def replicates(self, first: int | None = None) -> pd.DataFrame:
         """Every estimate of a run beside its truth: all replicates, or the `first` so many."""
-        from gadus.dask_jobs.results import Results
+        from gadus.storage.replicates import Results
 
         if "replicates" not in self._manifest:
             raise InputError(f"{self.folder} holds no replicates; `gadus run` makes them.")
@@ -36,7 +36,7 @@ class StoredResult(Result):
 
     def write_report(self) -> Path:
         """Make report.html and the figures again."""
-        from gadus.reports.html import write_report
+        from gadus.reports.render.html import write_report
 
         with locked(self._folder):
             write_report(self._page, self._folder)

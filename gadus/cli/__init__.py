@@ -9,8 +9,8 @@ import traceback
 from collections.abc import Sequence
 
 from gadus.cli.commands import app
-from gadus.errors import InputError
-from gadus.reports.painter import Painter
+from gadus.core.errors import InputError
+from gadus.reports.render.painter import Painter
 
 BAD_INPUT = 2
 # Python's own status for an uncaught error is 1, which here means "did not converge".
@@ -19,7 +19,7 @@ INTERNAL_ERROR = 70
 
 def main() -> None:
     """Run the command of this process, which gadus may set up as it likes."""
-    from gadus.compile_cache import use_compile_cache
+    from gadus.core.compile_cache import use_compile_cache
 
     use_compile_cache()
     # Importing, tracing and drawing make many objects that last; scanning them is wasted time.

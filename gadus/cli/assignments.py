@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable
 from typing import Any
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 
 _WORDS = {"true": True, "false": False, "null": None}
 

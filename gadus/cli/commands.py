@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Exit, Option, Typer
 
 from gadus.cli.assignments import parse_assignments
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 
 if TYPE_CHECKING:
     from gadus.api.result import Result
@@ -125,7 +125,7 @@ def fit(
     """Fit an assessment or growth model."""
     from gadus.api.assessment import Assessment
     from gadus.api.fitting import FitResult
-    from gadus.dask_jobs.output_folder import Destination
+    from gadus.storage.output_folder import Destination
 
     assessment = Assessment.of(model, stock, preset, parse_assignments(changes or ()), seed)
     Destination(assessment.kind, assessment.name, assessment.identity, out, overwrite).choose()
@@ -171,7 +171,7 @@ def project(
     """Fit a model and project it under Fbar options."""
     from gadus.api.assessment import Assessment
     from gadus.api.projecting import ProjectionPlan, ProjectionResult
-    from gadus.dask_jobs.output_folder import Destination
+    from gadus.storage.output_folder import Destination
 
     assessment = Assessment.of(model, stock, preset, parse_assignments(changes or ()), seed)
     # `--fbar a b` is taken as `--fbar a --fbar b`.
@@ -205,7 +205,7 @@ def new(stock: Stock) -> None:
 
     Keep it with: gadus new STOCK > study.toml
     """
-    from gadus.scenarios.template import scenario_template
+    from gadus.scenarios.files.template import scenario_template
 
     print(scenario_template(stock), end="")
 
@@ -237,7 +237,7 @@ def list_built_in() -> None:
     """List built-in stocks, scenarios, estimators and rules."""
     from gadus.estimators.registry import BUILT_IN
     from gadus.management.rules import RULES
-    from gadus.scenarios.loading import built_in_scenarios
+    from gadus.scenarios.files.loading import built_in_scenarios
     from gadus.stocks.loading import BUNDLED, load_stock
 
     groups = {
@@ -260,7 +260,7 @@ def list_built_in() -> None:
 def _show(result: "Result", folder: Path) -> None:
     from rich.console import Console
 
-    from gadus.reports.terminal import show
+    from gadus.reports.render.terminal import show
 
     show(result._page, Console(width=None if sys.stdout.isatty() else 120))
     print(f"\nReport: {folder / 'report.html'}")

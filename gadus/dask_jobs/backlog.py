@@ -3,8 +3,8 @@
 import time
 from collections import Counter, deque
 
-from gadus.dask_jobs.batch import Batch
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.storage.journal import Batch
 
 _LARGEST_BATCH = 2000
 _BATCH_MEMORY = 32 * 2**20

@@ -3,28 +3,17 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gadus.storage.journal import FAILURES, Batch
+
 # index -> tables by name. A table is a data frame, a mapping of 1-D arrays and scalars, or a list
 # of these with the same columns.
 Replicate = Callable[[int], Mapping[str, Any]]
-FAILURES = "failed-replicates"
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Parquet files by table, with the time spent in all replicates and in the slowest."""
-
-    indices: range
-    files: dict[str, bytes]
-    seconds: float = 0.0
-    slowest: float = 0.0
-    memory: int = 0
 
 
 def run_batch(replicate: Replicate, indices: range, budget: float) -> Batch:

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 
 _CONNECT_SECONDS = 10
 _MEMORY_PER_WORKER = 2**30

@@ -15,12 +15,12 @@ from typing import Any
 
 from distributed import KilledWorker
 
+from gadus.core.errors import InputError
 from gadus.dask_jobs import tasks
 from gadus.dask_jobs.backlog import Backlog
-from gadus.dask_jobs.batch import Batch
 from gadus.dask_jobs.cluster import OwnCluster, RemoteCluster
-from gadus.dask_jobs.parcel import Parcel, package_fingerprint
-from gadus.errors import InputError
+from gadus.dask_jobs.payload import Payload, package_fingerprint
+from gadus.storage.journal import Batch
 
 _POLL_SECONDS = 0.5
 
@@ -41,11 +41,11 @@ class _Worker:
 
 class Dispatcher:
     def __init__(
-        self, cluster: OwnCluster | RemoteCluster, parcel: Parcel, backlog: Backlog
+        self, cluster: OwnCluster | RemoteCluster, payload: Payload, backlog: Backlog
     ) -> None:
         self._cluster = cluster
         self._client = cluster.client()
-        self._parcel = parcel
+        self._payload = payload
         self._backlog = backlog
         self._workers: dict[str, _Worker] = {}
         self._stopped: set[str] = set()
@@ -106,14 +106,14 @@ class Dispatcher:
                 budget = self._backlog.budget
                 worker.started = time.monotonic()
                 worker.allowance = budget if len(indices) > 1 else 0.0
-                parcel = self._parcel if worker.last is None else None
+                payload = self._payload if worker.last is None else None
                 near = self._cluster.same_machine
-                token = self._parcel.token
-                self._submit(worker, tasks.compute, token, parcel, near, indices, budget)
+                token = self._payload.token
+                self._submit(worker, tasks.compute, token, payload, near, indices, budget)
 
     def _submit(self, worker: _Worker, function: Callable[..., Any], *arguments: Any) -> None:
         with warnings.catch_warnings():
-            # The parcel may be large, but goes to each worker only once.
+            # The payload may be large, but goes to each worker only once.
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
                 future = self._client.submit(

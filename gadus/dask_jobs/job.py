@@ -7,16 +7,17 @@ from typing import Any, Self
 
 from rich.console import Console
 
-from gadus.dask_jobs import journal
+from gadus.core.errors import InputError
 from gadus.dask_jobs.backlog import Backlog
-from gadus.dask_jobs.batch import Batch, Replicate, failed_batch, run_batch
+from gadus.dask_jobs.batch import Replicate, failed_batch, run_batch
 from gadus.dask_jobs.cluster import OwnCluster, RemoteCluster
-from gadus.dask_jobs.output_folder import MANIFEST, Destination, update_manifest
-from gadus.dask_jobs.parcel import Parcel, pack
-from gadus.dask_jobs.progress import Meter
-from gadus.dask_jobs.results import Results
-from gadus.errors import InputError
-from gadus.files import plain, read_json
+from gadus.dask_jobs.payload import Payload, pack
+from gadus.dask_jobs.progress import ProgressBar
+from gadus.storage import journal
+from gadus.storage.files import plain, read_json
+from gadus.storage.journal import Batch
+from gadus.storage.output_folder import MANIFEST, Destination, update_manifest
+from gadus.storage.replicates import Results
 
 _MOST_WORKERS = 512
 
@@ -94,13 +95,13 @@ class Job:
 
         A named stage has a subfolder, and starts afresh when `depends_on` changes.
         """
-        parcel = pack(replicate, plugins)
-        pending = self._resume(n, stage, plain(depends_on), parcel.code)
+        payload = pack(replicate, plugins)
+        pending = self._resume(n, stage, plain(depends_on), payload.code)
         backlog = Backlog(pending, self._timeout)
         label = stage.capitalize() or "Replicates"
         if backlog:
-            with Meter(self._console, label, n, n - len(backlog)) as meter:
-                for batch in self._batches(replicate, parcel, backlog, meter):
+            with ProgressBar(self._console, label, n, n - len(backlog)) as meter:
+                for batch in self._batches(replicate, payload, backlog, meter):
                     journal.commit(self.folder / stage, batch)
                     meter.advance(len(batch.indices))
         return Results(self.folder, stage)
@@ -128,7 +129,7 @@ class Job:
         return pending
 
     def _batches(
-        self, replicate: Replicate, parcel: Parcel, backlog: Backlog, meter: Meter
+        self, replicate: Replicate, payload: Payload, backlog: Backlog, meter: ProgressBar
     ) -> Iterator[Batch]:
         if self._cluster is None:
             batch = None
@@ -140,7 +141,7 @@ class Job:
             return
         from gadus.dask_jobs.dispatch import Dispatcher
 
-        yield from Dispatcher(self._cluster, parcel, backlog).batches(meter.workers)
+        yield from Dispatcher(self._cluster, payload, backlog).batches(meter.workers)
         # Stored last, so that a run which is stopped early gives them another chance.
         for index, reason in backlog.failed.items():
             yield failed_batch(index, reason)

@@ -10,7 +10,7 @@ import sys
 import threading
 from concurrent.futures import Future
 
-from gadus.compile_cache import use_compile_cache
+from gadus.core.compile_cache import use_compile_cache
 
 
 def main(core: int, modules: list[str]) -> None:

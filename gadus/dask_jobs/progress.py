@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 _LOG_SECONDS = 30
 
 
-class Meter:
+class ProgressBar:
     def __init__(self, console: Console, label: str, total: int, done: int) -> None:
         self._console = console
         self._label = label

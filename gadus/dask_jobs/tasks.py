@@ -5,8 +5,9 @@ from pathlib import Path
 
 from distributed import get_worker
 
-from gadus.dask_jobs.batch import Batch, Replicate, run_batch
-from gadus.dask_jobs.parcel import Parcel, package_fingerprint
+from gadus.dask_jobs.batch import Replicate, run_batch
+from gadus.dask_jobs.payload import Payload, package_fingerprint
+from gadus.storage.journal import Batch
 
 # Unpacked functions by token. Several are kept, since drivers may share a cluster.
 _unpacked: dict[str, Replicate] = {}
@@ -18,14 +19,14 @@ def identify() -> tuple[int, str]:
 
 
 def compute(
-    token: str, parcel: Parcel | None, same_machine: bool, indices: range, budget: float
+    token: str, payload: Payload | None, same_machine: bool, indices: range, budget: float
 ) -> Batch | None:
-    """The batch, or None if this worker must be sent the parcel again."""
+    """The batch, or None if this worker must be sent the payload again."""
     if token not in _unpacked:
-        if parcel is None:
+        if payload is None:
             return None
         scratch = None if same_machine else Path(get_worker().local_directory)
-        _unpacked[token] = parcel.unpack(scratch)
+        _unpacked[token] = payload.unpack(scratch)
         for old in list(_unpacked)[:-_KEPT]:
             del _unpacked[old]
     return run_batch(_unpacked[token], indices, budget)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from gadus.errors import InputError, suggestion
+from gadus.core.errors import InputError, suggestion
+from gadus.core.settings import Settings, validate
 from gadus.estimators.fit import BaseFit
-from gadus.settings import Settings, validate
 from gadus.stocks.stock import Stock
 
 

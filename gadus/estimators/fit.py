@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gadus.arrays import Array
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
 from gadus.estimators.series import Series
 from gadus.population.cohorts import State
 from gadus.stocks.stock import Blim, Stock

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gadus.inference.marginal_fit import MarginalFit
-from gadus.inference.parameters import Parameter
+from gadus.inference.laplace.fitting import MarginalFit
+from gadus.inference.laplace.parameters import Parameter
 
 ZERO_SD = 1e-3
 

@@ -6,27 +6,32 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gadus.errors import InputError, suggestion
+from gadus.core.errors import InputError, suggestion
+from gadus.core.plugins import load_plugin
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import BaseFit
-from gadus.plugins import load_plugin
 from gadus.stocks.stock import Stock
+
+# A built-in name, `module:name`, an Estimator, or a plain function of a stock.
+ModelName = str | Estimator | Callable[[Stock], BaseFit]
 
 # name: (module, attribute, description)
 BUILT_IN = {
-    "surba": ("surba", "SURBA", "Surveys only; separable total mortality"),
-    "surba-plus": ("surba_plus", "SURBA_PLUS", "Surveys only; random walks in total mortality"),
-    "bayesian-vpa": ("bayesian_vpa", "BAYESIAN_VPA", "Catches and surveys; sampled by NUTS"),
+    "surba": ("surba.separable", "SURBA", "Surveys only; separable total mortality"),
+    "surba-plus": (
+        "surba.random_walks",
+        "SURBA_PLUS",
+        "Surveys only; random walks in total mortality",
+    ),
+    "bayesian-vpa": ("vpa", "BAYESIAN_VPA", "Catches and surveys; sampled by NUTS"),
     "survey-index": ("survey_index", "SURVEY_INDEX", "Baseline: index over catchability"),
     "vonb": ("growth", "VONB", "Von Bertalanffy weights by cohort"),
     "vonb2": ("growth", "VONB2", "Von Bertalanffy weights with a quadratic age term"),
 }
 
 
-def find_estimator(
-    model: str | Estimator | Callable[[Stock], BaseFit], folder: Path | None = None
-) -> Estimator:
-    """A built-in name, `module:name`, an Estimator, or a plain function of a stock."""
+def find_estimator(model: ModelName, folder: Path | None = None) -> Estimator:
+    """The estimator that `model` stands for. Plug-ins are looked for in `folder`."""
     if isinstance(model, Estimator):
         return model
     if callable(model):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

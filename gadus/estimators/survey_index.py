@@ -9,17 +9,17 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from gadus.arrays import Array
-from gadus.errors import InputError
-from gadus.estimators.bayesian_vpa import BAYESIAN_VPA
-from gadus.estimators.bayesian_vpa.catches import spans
-from gadus.estimators.bayesian_vpa.settings import VpaSettings
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.randomness import rng_for
+from gadus.core.settings import Settings
+from gadus.core.wording import spans
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, SurveyFit
 from gadus.estimators.series import Series
+from gadus.estimators.vpa import BAYESIAN_VPA
+from gadus.estimators.vpa.settings import VpaSettings
 from gadus.population.cohorts import State, mean_abundance, stock_quantities, survivors
-from gadus.randomness import keyed
-from gadus.settings import Settings
 from gadus.stocks.stock import Stock, Survey
 
 LARGEST_F = 3.0
@@ -81,7 +81,7 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
         assumptions=(note, "Ages and years that no survey saw are filled along their cohorts."),
     )
     estimates = stock_quantities(state, stock)
-    draws = stock_quantities(sampler(settings.draws, keyed(context.seed, "survey-index")), stock)
+    draws = stock_quantities(sampler(settings.draws, rng_for(context.seed, "survey-index")), stock)
     if fit.blim is not None:
         for values in (estimates, draws):
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -192,7 +192,7 @@ def _interpolated(values: Array) -> Array:
 
 
 def _seen_share(survey: Survey, z: Array) -> Array:
-    return mean_abundance(np.ones_like(z), z, survey.timing[:, :1], survey.timing[:, 1:])
+    return mean_abundance(np.ones_like(z), z, survey.timing)
 
 
 def _draw(

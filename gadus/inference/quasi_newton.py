@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 MAX_MOVE = 1.0
 

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from gadus.core.settings import Settings
+from gadus.management.forecast import Forecast, Target
 from gadus.management.options import CatchLevel, catch_of, parse_option
-from gadus.management.outlook import Outlook, Target
 from gadus.management.rules import NoAdvice, Status
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.recruitment import StockRecruit
-from gadus.settings import Settings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,7 +25,7 @@ class Assessment:
     """
 
     year: int
-    outlook: Outlook
+    outlook: Forecast
     blim: float
     curve: Callable[[], StockRecruit | None]
     catch_scale: float = 1.0

@@ -9,19 +9,19 @@ from typing import Any, Protocol
 import numpy as np
 from pydantic import Field
 
-from gadus.arrays import Array
-from gadus.errors import InputError, suggestion
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError, suggestion
+from gadus.core.settings import Settings, validate
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit
 from gadus.estimators.registry import BUILT_IN, find_estimator
 from gadus.management.advice import Assessment
-from gadus.management.outlook import RECENT_YEARS, Outlook, biology_of
+from gadus.management.forecast import RECENT_YEARS, Forecast, biology_of
 from gadus.management.rules import NoAdvice
 from gadus.operating_models.noise import autocorrelate
 from gadus.operating_models.population import Population
 from gadus.population.cohorts import State, baranov_catch
 from gadus.population.recruitment import StockRecruit, fit_recruitment
-from gadus.settings import Settings, validate
 from gadus.stocks.stock import Stock
 
 # Fbar summed over years. Survey year effects of 0.3 leave such a sum of Z - M about 0.4 in error.
@@ -141,7 +141,7 @@ def assessment_of(fit: Fit, data: Stock) -> Assessment:
     if fit.state is None:
         raise NoAdvice("the fit has no `state` (numbers and mortality at age) to forecast from")
     stock, state = fit.stock, _one_draw(fit.state, len(fit.stock.years))
-    outlook, scale = Outlook.of(state, stock, fit.absolute), 1.0
+    outlook, scale = Forecast.of(state, stock, fit.absolute), 1.0
     if not fit.absolute:
         outlook, scale = _tied_to_catches(fit.state, outlook, data)
     return Assessment(
@@ -153,7 +153,7 @@ def assessment_of(fit: Fit, data: Stock) -> Assessment:
     )
 
 
-def _tied_to_catches(state: State, outlook: Outlook, data: Stock) -> tuple[Outlook, float]:
+def _tied_to_catches(state: State, outlook: Forecast, data: Stock) -> tuple[Forecast, float]:
     """Selectivity, and reported catch over the catch that a survey-only fit implies, of late.
 
     Dividing by an estimated F near 0 would give any advice at all. So the recent years pass over
@@ -184,11 +184,11 @@ def _truth(population: Population, last_year: int) -> Assessment:
     world = population.world
     stock = world.stock.between(world.years[0], last_year)
     state = _one_draw(population.state, len(stock.years))
-    if (unlowered := world.model.unlowered_m) is not None:
+    if (unlowered := world.model.assumed_m) is not None:
         in_past = stock.years[:, None] <= world.model.last_past_year
         m = np.where(in_past, unlowered[: len(stock.years)], stock.natural_mortality)
         stock = replace(stock, natural_mortality=m)
-    outlook = Outlook.of(state, stock, absolute=unlowered is None)
+    outlook = Forecast.of(state, stock, absolute=unlowered is None)
     return Assessment(
         year=last_year + 1,
         outlook=outlook,
@@ -201,6 +201,6 @@ def _one_draw(state: State, years: int) -> State:
     return State(state.numbers[None, :years], state.f[None, :years], state.m[None, :years])
 
 
-def _fitted_curve(state: State, outlook: Outlook) -> StockRecruit | None:
+def _fitted_curve(state: State, outlook: Forecast) -> StockRecruit | None:
     first_age = int(outlook.stock.ages[0])
     return fit_recruitment("beverton-holt", outlook.ssb, state.numbers[..., 0], first_age)

@@ -4,9 +4,9 @@ import math
 
 from pydantic import Field
 
+from gadus.core.settings import Settings
 from gadus.operating_models.noise import Noise
 from gadus.population.fishing import MAX_FBAR
-from gadus.settings import Settings
 
 
 class Implementation(Settings):

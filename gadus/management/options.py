@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from gadus.arrays import Array
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recruitment import StockRecruit

@@ -8,25 +8,25 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from gadus.arrays import Array
-from gadus.errors import InputError, suggestion
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError, suggestion
+from gadus.core.randomness import rng_for
 from gadus.estimators.fit import Fit, interval_columns
 from gadus.estimators.series import Series
-from gadus.files import write_csv, write_json
-from gadus.management.options import Option, check_options, parse_option
-from gadus.management.outlook import (
+from gadus.management.forecast import (
     RECENT_YEARS,
-    Outlook,
+    Forecast,
     Target,
     last_f_unknown,
     maturity_rows,
 )
+from gadus.management.options import Option, check_options, parse_option
 from gadus.management.risk import wilson_interval
-from gadus.population.carrying_on import lowered_m_notes
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.per_recruit import PerRecruit
+from gadus.population.recent import lowered_m_notes
 from gadus.population.recruitment import CurveKind, fit_recruitment
-from gadus.randomness import keyed
+from gadus.storage.files import write_csv, write_json
 
 MAX_DRAWS = 20_000
 FAINT_FBAR = 0.02
@@ -70,13 +70,13 @@ def project(
         raise InputError(f"Unknown curve '{curve}'. {suggestion(curve, get_args(CurveKind))}")
     if not 1 <= draws <= MAX_DRAWS:
         raise InputError(f"Project 1 to {MAX_DRAWS:,} draws, not {draws}.")
-    state = fit.draw(draws, keyed(seed, "state"))
+    state = fit.draw(draws, rng_for(seed, "state"))
     if not all(np.isfinite(part).all() for part in (state.numbers, state.f, state.m)):
         raise InputError(
             f"The {fit.model} fit of '{stock.name}' has no finite uncertainty to project from "
             f"({fit.message or 'its draws are not finite'}). Mend the fit first."
         )
-    outlook = Outlook.of(state, stock, fit.absolute, keyed(seed, "future"))
+    outlook = Forecast.of(state, stock, fit.absolute, rng_for(seed, "future"))
     fitted = fit_recruitment(curve, outlook.ssb, state.numbers[..., 0], int(stock.ages[0]))
     wanted = [*map(parse_option, REFERENCE_POINTS), *(o for o in parsed if o.is_reference_point)]
     distinct = {option.label.lower(): option for option in wanted}
@@ -87,7 +87,7 @@ def project(
     notes, frames = _assumptions(fit, outlook, curve, years), []
     for option in parsed:
         target = _target(option, outlook, points, notes)
-        result = replace(outlook, rng=keyed(seed, "future")).run(target, years)
+        result = replace(outlook, rng=rng_for(seed, "future")).run(target, years)
         if option.kind == "catch" and (short := (result.fbar >= MAX_FBAR - 1e-9).any(axis=1)).any():
             notes.append(
                 f"In {short.mean():.1%} of draws {option.label} cannot be taken every year; "
@@ -137,7 +137,9 @@ def write_projection(projection: Projection, folder: Path) -> None:
     write_json(folder / "projection.json", record)
 
 
-def _target(option: Option, outlook: Outlook, points: dict[str, Array], notes: list[str]) -> Target:
+def _target(
+    option: Option, outlook: Forecast, points: dict[str, Array], notes: list[str]
+) -> Target:
     if option.kind in ("fbar", "catch", "multiple"):
         return Target(option.kind, option.value)  # type: ignore[arg-type]
     if option.kind == "years":
@@ -181,7 +183,7 @@ def _per_recruit_table(life: PerRecruit) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _assumptions(fit: Fit, outlook: Outlook, curve: str, years: int) -> list[str]:
+def _assumptions(fit: Fit, outlook: Forecast, curve: str, years: int) -> list[str]:
     stock = fit.stock
     first, last, lag = stock.years[0], stock.years[-1], stock.ages[0]
     recent = f"{max(first, last - RECENT_YEARS + 1)}-{last}"

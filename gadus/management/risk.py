@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 # ICES calls a rule precautionary when the largest annual P(SSB < Blim) is at most this.
 ACCEPTED_RISK = 0.05

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gadus.errors import InputError, suggestion
+from gadus.core.errors import InputError, suggestion
+from gadus.core.plugins import load_plugin
+from gadus.core.settings import Settings, validate
+from gadus.management.forecast import Target
 from gadus.management.options import CatchLevel, FbarLevel, catch_of
-from gadus.management.outlook import Target
-from gadus.plugins import load_plugin
-from gadus.settings import Settings, validate
 from gadus.stocks.stock import Stock
 
 

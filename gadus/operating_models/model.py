@@ -5,13 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.setting_types import along_ages
 from gadus.estimators.fit import Fit
-from gadus.operating_models.by_year import along_ages, along_years, within
-from gadus.operating_models.catches import CatchModel
-from gadus.operating_models.curves import ogive, reshape_f, vonb2_weight
-from gadus.operating_models.history import (
+from gadus.operating_models.biology.curves import ogive, reshape_f, vonb2_weight
+from gadus.operating_models.biology.recruitment import (
+    RecruitmentModel,
+    describe,
+    describe_stated,
+    fitted_recruitment,
+    stated_recruitment,
+)
+from gadus.operating_models.conditioning.history import (
     History,
     appended,
     continued,
@@ -19,18 +25,13 @@ from gadus.operating_models.history import (
     fitted_history,
     life_history,
 )
-from gadus.operating_models.recruitment import (
-    RecruitmentModel,
-    describe,
-    describe_stated,
-    fitted_recruitment,
-    stated_recruitment,
-)
+from gadus.operating_models.observation.catches import CatchModel
+from gadus.operating_models.observation.surveys import SurveyModel, survey_models, surveyed_from
+from gadus.operating_models.schedules import along_years, within
 from gadus.operating_models.settings import Growth, Maturity, OperatingModelSettings
-from gadus.operating_models.surveys import SurveyModel, survey_models, surveyed_from
-from gadus.population.carrying_on import lowered_m_notes, recent_selectivity
 from gadus.population.cohorts import State, spawning_biomass, survivors
 from gadus.population.per_recruit import PerRecruit
+from gadus.population.recent import lowered_m_notes, recent_selectivity
 from gadus.stocks.stock import Blim, Stock
 
 
@@ -44,7 +45,7 @@ class OperatingModel:
     past_recruits: (draws, past years); None if they are simulated too.
     f: (draws, years, ages); F in the past, and in the future F per unit of Fbar.
     m: (draws, years, ages). recruit_factor: (years,).
-    unlowered_m: (years, ages) for a survey-only past, M as it would be had Z never been under it.
+    assumed_m: (years, ages) for a survey-only past, M as it would be had Z never been under it.
     """
 
     settings: OperatingModelSettings
@@ -55,7 +56,7 @@ class OperatingModel:
     past_recruits: Array | None
     f: Array
     m: Array
-    unlowered_m: Array | None
+    assumed_m: Array | None
     recruitment: RecruitmentModel
     recruit_factor: Array
     surveys: tuple[SurveyModel, ...]
@@ -133,7 +134,7 @@ def build_model(
         past_recruits=None if past_recruits is None else np.array(past_recruits),
         f=f,
         m=m,
-        unlowered_m=stated_m,
+        assumed_m=stated_m,
         recruitment=recruitment,
         recruit_factor=along_years(settings.recruitment.factor, stock.years),
         surveys=surveys,
@@ -165,7 +166,10 @@ def _curves_note(
     settings: OperatingModelSettings, history: History, typical: State, fitted: Stock, blim: Blim
 ) -> str:
     """What replacing a real stock's tables does to its SSB and status."""
-    new, old = (spawning_biomass(typical, stock) for stock in (history.stock, fitted))
+    new, old = (
+        spawning_biomass(typical.numbers, typical.f, typical.m, stock)
+        for stock in (history.stock, fitted)
+    )
     sections = " and ".join(f"[{key}]" for key in ("growth", "maturity") if getattr(settings, key))
     note = (
         f"The tables of {fitted.name} give way in all years to the curves of {sections}, whose "
@@ -229,7 +233,9 @@ def _typical_past(
     state.numbers[0] = first.numbers(1.0) * ssb / ssb_per_recruit
     for row in range(1, len(f)):
         state.numbers[row] = survivors(state.numbers[row - 1], state.z[row - 1], stock.plus_group)
-        parents = spawning_biomass(state, past)[max(row - stock.ages[0], 0)]
+        parents = spawning_biomass(state.numbers, state.f, state.m, past)[
+            max(row - stock.ages[0], 0)
+        ]
         state.numbers[row, 0] = recruitment.median(0, parents, stock.years[row])
     return state
 
@@ -258,7 +264,9 @@ def _blim(
             )
         blim = Blim(value=blim.value)
     if blim.years is None and blim.value is None:
-        return _lowest_ssb(spawning_biomass(typical, stock), stock, surveyed)
+        return _lowest_ssb(
+            spawning_biomass(typical.numbers, typical.f, typical.m, stock), stock, surveyed
+        )
     note = f"Blim of {stock.name} is {blim}"
     if blim.value is not None and blim.years is not None:
         note += f", or for survey-only estimators {blim.for_scale(False)}"

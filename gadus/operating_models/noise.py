@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.randomness import keyed
+from gadus.core.arrays import Array
+from gadus.core.randomness import rng_for
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Noise:
     )
 
     def generator(self, process: str, year: int) -> np.random.Generator:
-        return keyed(self.seed, self.replicate, process, year)
+        return rng_for(self.seed, self.replicate, process, year)
 
     def normal(self, process: str, years: Array, size: int = 1) -> Array:
         """(years, size) independent standard normal numbers."""

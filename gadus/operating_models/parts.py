@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gadus.errors import InputError
-from gadus.plugins import load_plugin
+from gadus.core.errors import InputError
+from gadus.core.plugins import load_plugin
 
 
 def find_part(part: str | Callable[..., Any], folder: Path | None) -> Callable[..., Any]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.operating_models.world import World
+from gadus.core.arrays import Array
+from gadus.operating_models.realisation import Realisation
 from gadus.population.cohorts import State, baranov_catch
 from gadus.stocks.stock import Stock
 
@@ -17,7 +17,7 @@ class Population:
     (ages,) values.
     """
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: Realisation) -> None:
         self.world = world
         self._row = row = world.model.past_years
         self._numbers, self._f = np.zeros_like(world.f), np.zeros_like(world.f)

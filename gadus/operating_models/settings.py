@@ -5,9 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from gadus.errors import suggestion
-from gadus.operating_models.by_year import ByYear, PositiveByYear, Span
-from gadus.settings import Settings, listed
+from gadus.core.errors import suggestion
+from gadus.core.setting_types import BlimSettings, Span, listed
+from gadus.core.settings import Settings
+from gadus.operating_models.schedules import ByYear, PositiveByYear
 from gadus.stocks.stock import Stock
 
 CURVES = ("beverton-holt", "ricker", "hockey-stick")
@@ -67,20 +68,6 @@ class LifeHistory(Settings):
             raise ValueError(f"years must span from 3 to {MAX_YEARS} years.")
         if not (self.ages[0] >= 0 and self.ages[0] < self.ages[1] <= MAX_AGES):
             raise ValueError(f"ages must span two or more ages between 0 and {MAX_AGES}.")
-        return self
-
-
-class BlimRule(Settings):
-    """Replaces the stock's Blim."""
-
-    value: PositiveFloat | None = None
-    years: Span | None = None
-    fraction: PositiveFloat = 1.0
-
-    @model_validator(mode="after")
-    def _fraction_has_years(self) -> Self:
-        if self.fraction != 1 and self.years is None:
-            raise ValueError("fraction multiplies the mean SSB of some years; add years.")
         return self
 
 
@@ -212,7 +199,7 @@ class OperatingModelSettings(Settings):
 
     conditioning: Conditioning | None = None
     life_history: LifeHistory | None = None
-    blim: BlimRule | None = None
+    blim: BlimSettings | None = None
     recruitment: Recruitment = Field(default_factory=Recruitment)
     natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
     selectivity: Selectivity = Field(default_factory=Selectivity)

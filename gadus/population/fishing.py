@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 # Far above any Fbar that a fishery has held, yet it leaves survivors.
 MAX_FBAR = 3.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 from gadus.population.cohorts import baranov_catch
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.recruitment import StockRecruit

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 CurveKind = Literal["beverton-holt", "ricker", "hockey-stick"]
 MIN_PAIRS = 5

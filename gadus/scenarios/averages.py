@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 _Z = 1.96
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.settings import Settings
 from gadus.dask_jobs.job import Job
-from gadus.errors import InputError
 from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit
 from gadus.estimators.registry import find_estimator
@@ -15,7 +16,6 @@ from gadus.operating_models.model import OperatingModel, build_model
 from gadus.operating_models.settings import OperatingModelSettings
 from gadus.population.cohorts import State
 from gadus.scenarios.scenario import Cell, Scenario
-from gadus.settings import Settings
 from gadus.stocks.stock import Stock
 
 # Long enough to hold any year that a setting may name.

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 
+from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
-from gadus.errors import InputError
-from gadus.files import write_csv
 from gadus.scenarios.conditioning import conditioning_fits, operating_models
-from gadus.scenarios.replicate import Study, Trial, candidates
 from gadus.scenarios.scenario import Scenario
-from gadus.scenarios.scoring import Arm, score
+from gadus.scenarios.simulation_test.replicate import Study, Trial, candidates
+from gadus.scenarios.simulation_test.scoring import Arm, score
+from gadus.storage.files import write_csv
 
 _REFUSAL = f"{InputError.__name__}: "
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gadus.estimators.estimator import Estimator
-from gadus.files import fingerprint
 from gadus.stocks.stock import Stock
+from gadus.storage.files import fingerprint
 
 
 @dataclass(frozen=True, eq=False)

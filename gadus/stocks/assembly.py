@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.errors import InputError
-from gadus.settings import validate
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.settings import validate
+from gadus.core.wording import spans
 from gadus.stocks import defaults
 from gadus.stocks.axes import Axes, choose_axes
 from gadus.stocks.checks import check_ages_line_up, check_catch_total
-from gadus.stocks.description import FORMAT_VERSION, StockDescription
-from gadus.stocks.sources import Sources
+from gadus.stocks.io.description import FORMAT_VERSION, StockDescription
+from gadus.stocks.io.sources import Sources
+from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
 from gadus.stocks.surveys import build_survey
-from gadus.stocks.table import Table, spans
-from gadus.stocks.text import printable
 
 
 def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:

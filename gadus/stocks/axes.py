@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.errors import InputError
-from gadus.stocks import limits
-from gadus.stocks.description import StockDescription
-from gadus.stocks.table import Table, spans
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.wording import spans
+from gadus.stocks.io import limits
+from gadus.stocks.io.description import StockDescription
+from gadus.stocks.io.tables.table import Table
 
 _BY_AGE = ("stock_weight", "maturity", "catch_weight", "sampled_weight")
 

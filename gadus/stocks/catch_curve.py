@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 from gadus.stocks.stock import Stock, Survey
 
 # An index that hardly falls is read as rising catchability, never as less fishing than this.

@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.core.wording import spans
+from gadus.stocks.io.tables.table import Table
 from gadus.stocks.stock import Stock
-from gadus.stocks.table import Table, spans
 
 _PROPORTION = "Give a proportion from 0 to 1, not a percentage."
 _FRACTION = "Give a fraction of the year, from 0 to 1."

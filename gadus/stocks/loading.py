@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gadus.errors import InputError, suggestion
+from gadus.core.errors import InputError, suggestion
 from gadus.stocks.assembly import assemble
-from gadus.stocks.description import read_toml
-from gadus.stocks.grids import DELIMITED, WORKBOOKS, text_grid, workbook_grids
-from gadus.stocks.lowestoft_set import describe_lowestoft
-from gadus.stocks.named_tables import describe_tables, key_of
-from gadus.stocks.sources import Sources
+from gadus.stocks.io.description import read_toml
+from gadus.stocks.io.lowestoft.folder import describe_lowestoft
+from gadus.stocks.io.sources import Sources
+from gadus.stocks.io.tables.grids import DELIMITED, WORKBOOKS, text_grid, workbook_grids
+from gadus.stocks.io.tables.named_tables import describe_tables, key_of
+from gadus.stocks.io.text import files_in, locate
 from gadus.stocks.stock import Stock
-from gadus.stocks.text import files_in, locate
 
 BUNDLED = {
     "cod-3ps": "Cod off southern Newfoundland, 1983-2008: one survey, no catches",

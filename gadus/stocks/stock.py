@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,6 +117,23 @@ class Stock:
         first, last = self.mean_mortality_ages
         inside = (self.ages >= first) & (self.ages <= last)
         return inside / inside.sum()
+
+    @property
+    def filled_catch_weight(self) -> Array:
+        """(years, ages) catch weights, with the stock weight wherever one is missing or 0."""
+        if self.catch_weight is None:
+            return self.stock_weight
+        return np.where(self.catch_weight > 0, self.catch_weight, self.stock_weight)
+
+    @property
+    def catch_lag(self) -> int:
+        """How many of the last years have no catch yet; 0 for a stock without any catches."""
+        known = np.zeros(len(self.years), dtype=bool)
+        if self.catch_numbers is not None:
+            known |= np.isfinite(self.catch_numbers).any(axis=1)
+        if self.catch_total is not None:
+            known |= np.isfinite(self.catch_total)
+        return int(known[::-1].argmax())
 
     def between(self, first: int, last: int) -> "Stock":
         """The stock over the years `first` to `last`, as far as it has them."""

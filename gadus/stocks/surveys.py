@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.wording import spans
 from gadus.stocks.axes import Axes
 from gadus.stocks.catch_curve import log_declines
-from gadus.stocks.description import SurveyDescription
-from gadus.stocks.sources import Sources
+from gadus.stocks.io.description import SurveyDescription
+from gadus.stocks.io.sources import Sources
+from gadus.stocks.io.tables.table import Table
 from gadus.stocks.stock import Survey
-from gadus.stocks.table import Table, spans
 
 
 def build_survey(

@@ -11,7 +11,7 @@ import pytest
 from gadus import load_stock
 from gadus.cli import execute
 from gadus.cli.assignments import parse_assignments
-from gadus.stocks.writing import write_stock
+from gadus.stocks.io.writing import write_stock
 
 TOY = "toy_estimators:TOY"
 STUDY = f"""
@@ -31,7 +31,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_drawing(monkeypatch):
     """Figures take most of a command's time, and have tests of their own."""
-    monkeypatch.setattr("gadus.reports.html.png", lambda chart: b"")
+    monkeypatch.setattr("gadus.reports.render.html.png", lambda chart: b"")
 
 
 def header(path):

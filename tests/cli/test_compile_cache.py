@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 PROGRAM = """
-from gadus.compile_cache import use_compile_cache
+from gadus.core.compile_cache import use_compile_cache
 use_compile_cache()
 import jax
 hits = []

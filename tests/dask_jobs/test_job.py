@@ -7,12 +7,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 from toy_replicates import Toy, run, stored
 
-from gadus.dask_jobs import journal
+from gadus.core.errors import InputError
 from gadus.dask_jobs.backlog import Backlog
-from gadus.dask_jobs.batch import Batch, run_batch
+from gadus.dask_jobs.batch import run_batch
 from gadus.dask_jobs.job import Job
-from gadus.dask_jobs.results import Results
-from gadus.errors import InputError
+from gadus.storage import journal
+from gadus.storage.journal import Batch
+from gadus.storage.replicates import Results
 
 
 @pytest.fixture(scope="module")

@@ -18,8 +18,8 @@ from distributed import Client
 from pandas.testing import assert_frame_equal
 from toy_replicates import Toy, run, stored, wait_until, waiting
 
-from gadus.errors import InputError
-from gadus.plugins import load_plugin
+from gadus.core.errors import InputError
+from gadus.core.plugins import load_plugin
 
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 

@@ -10,15 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from vpa_builders import caught, fished_stock, fit_vpa
 
-from gadus.errors import InputError
-from gadus.estimators.bayesian_vpa.mode import find_mode
-from gadus.estimators.bayesian_vpa.problem import build_problem
-from gadus.estimators.bayesian_vpa.results import gaussian_draws, states
-from gadus.estimators.bayesian_vpa.settings import VpaSettings
-from gadus.estimators.bayesian_vpa.start import starting_values
+from gadus.core.errors import InputError
+from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.survey_index import SURVEY_INDEX
-from gadus.randomness import keyed
+from gadus.estimators.vpa.mode import find_mode
+from gadus.estimators.vpa.problem import build_problem
+from gadus.estimators.vpa.results import gaussian_draws, states
+from gadus.estimators.vpa.settings import VpaSettings
+from gadus.estimators.vpa.start import starting_values
 from gadus.stocks.loading import load_stock
 
 seeds = st.integers(0, 1000)
@@ -52,7 +52,7 @@ def log_error(fit, ssb):
 @given(seeds, st.integers(8, 25), st.integers(4, 9), st.booleans())
 def test_cohorts_never_grow_in_any_draw(seed, years, ages, plus_group):
     stock, _ = fished_stock(seed, max(years, 11), ages, plus_group=plus_group)
-    state = fit_vpa(with_gaps(stock), m_cv=0.2, draws=50).draw(20, keyed(seed))
+    state = fit_vpa(with_gaps(stock), m_cv=0.2, draws=50).draw(20, rng_for(seed))
     left = (state.numbers * np.exp(-state.z))[:, :-1]
     if plus_group:
         left[..., -2] += left[..., -1]
@@ -106,7 +106,7 @@ def test_padding_with_masked_years_changes_nothing(seed, extra, plus_group):
     for horizon in (None, stock.years[-1] + extra):
         problem = build_problem(stock, VpaSettings(plus_group=plus_group), horizon)
         mode = find_mode(problem, *starting_values(problem, None, FitContext()))
-        drawn.append(states(problem, gaussian_draws(problem, mode, 10, keyed(1)), keyed(2)))
+        drawn.append(states(problem, gaussian_draws(problem, mode, 10, rng_for(1)), rng_for(2)))
     np.testing.assert_allclose(drawn[0].numbers, drawn[1].numbers, rtol=1e-5)
 
 
@@ -133,7 +133,7 @@ def test_warm_and_jittered_starts_reach_the_same_answer():
 
 def test_year_effects_are_recovered():
     stock, _ = fished_stock(years=30, noise=0.1)
-    effects = keyed("effects").normal(0, 0.4, 30)
+    effects = rng_for("effects").normal(0, 0.4, 30)
     first = replace(stock.surveys[0], index=stock.surveys[0].index * np.exp(effects)[:, None])
     fitted = fit_vpa(replace(stock, surveys=(first, stock.surveys[1])), year_effects=True).surveys
     assert np.corrcoef(fitted[0].year_effects, effects)[0, 1] > 0.97
@@ -144,7 +144,7 @@ def test_year_effects_are_recovered():
 
 def test_catch_error_is_judged_from_the_catches_and_widens_early_intervals():
     stock, _ = fished_stock(years=30)
-    errors = keyed("catch").lognormal(0, 0.15, stock.catch_numbers.shape)
+    errors = rng_for("catch").lognormal(0, 0.15, stock.catch_numbers.shape)
     exact, noisy = (
         fit_vpa(stock),
         fit_vpa(replace(stock, catch_numbers=stock.catch_numbers * errors)),
@@ -162,7 +162,7 @@ def test_catch_error_is_judged_from_the_catches_and_widens_early_intervals():
 def test_m_can_be_uncertain_as_one_or_by_age():
     stock, _ = fished_stock()
     for by_age, rank in ((False, 1), (True, 6)):
-        m = fit_vpa(stock, m_cv=0.2, m_by_age=by_age).draw(100, keyed(1)).m
+        m = fit_vpa(stock, m_cv=0.2, m_by_age=by_age).draw(100, rng_for(1)).m
         assert np.linalg.matrix_rank(np.log(m[:, 0] / 0.2), tol=1e-8) == rank
 
 
@@ -249,7 +249,7 @@ def test_prior_and_posterior_densities_each_hold_their_mass():
 
 def test_the_fast_mode_does_not_import_jax():
     code = (
-        "import sys, gadus.estimators.bayesian_vpa as v, gadus.stocks.loading as s;"
+        "import sys, gadus.estimators.vpa as v, gadus.stocks.loading as s;"
         "m = v.BAYESIAN_VPA; m.fit(s.load_stock('cod-3m'), m.settings(method='fast'));"
         "sys.exit('jax' in sys.modules)"
     )

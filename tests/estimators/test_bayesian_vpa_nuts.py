@@ -9,10 +9,10 @@ import pytest
 from scipy.stats import kstest
 from vpa_builders import calibration_ranks, fished_stock, fit_vpa
 
+from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
-from gadus.inference.nuts_netcdf import write_posterior
-from gadus.randomness import keyed
 from gadus.stocks.loading import load_stock
+from gadus.storage.posterior import write_posterior
 
 DATA = Path(__file__).parents[1] / "data"
 JAGS = pd.read_csv(DATA / "vpa_jags_run6.csv")
@@ -62,7 +62,7 @@ def test_the_fast_mode_is_near_nuts(run6):
 
 
 def test_joint_draws_follow_the_posterior(run6):
-    recruits = np.log(run6.draw(2000, keyed(1)).numbers[..., 0])
+    recruits = np.log(run6.draw(2000, rng_for(1)).numbers[..., 0])
     posterior = np.log(run6.series["recruitment"].draws)
     np.testing.assert_allclose(recruits.mean(axis=0), posterior.mean(axis=0), atol=0.05)
     np.testing.assert_allclose(recruits.std(axis=0), posterior.std(axis=0), rtol=0.08)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 from separable_stocks import fitted
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.growth import VONB, VONB2
 from gadus.stocks.loading import load_stock

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from separable_stocks import fitted, separable_stock, true_status, with_survey
 
-from gadus.errors import InputError
-from gadus.estimators.surba import SURBA
+from gadus.core.errors import InputError
+from gadus.estimators.surba.separable import SURBA
 from gadus.stocks.loading import load_stock
 
 COD = load_stock("cod-3ps")

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from separable_stocks import fitted, separable_stock
 
-from gadus.errors import InputError
-from gadus.estimators.surba_plus import SURBA_PLUS
+from gadus.core.errors import InputError
+from gadus.estimators.surba.random_walks import SURBA_PLUS
 from gadus.stocks.loading import load_stock
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from vpa_builders import fished_stock, fit_vpa
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.estimators.survey_index import SURVEY_INDEX
 from gadus.stocks.loading import load_stock
 

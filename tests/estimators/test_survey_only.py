@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from separable_stocks import fitted, separable_stock, true_status, with_survey
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.estimators.estimator import FitContext
-from gadus.estimators.surba import SURBA
-from gadus.estimators.surba_plus import SURBA_PLUS
+from gadus.estimators.surba.random_walks import SURBA_PLUS
+from gadus.estimators.surba.separable import SURBA
 from gadus.population.cohorts import stock_quantities
 from gadus.stocks.stock import Blim
 

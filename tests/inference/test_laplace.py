@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from gadus.inference.blocks import FLAT, HELD, NO_GROUP, Block, Shocks, assemble
-from gadus.inference.laplace import laplace
-from gadus.inference.marginal_fit import fit_marginal
-from gadus.inference.newton import find_mode
-from gadus.inference.parameters import Parameter
+from gadus.inference.laplace.blocks import FLAT, HELD, NO_GROUP, Block, Shocks, assemble
+from gadus.inference.laplace.fitting import fit_marginal
+from gadus.inference.laplace.marginal import laplace
+from gadus.inference.laplace.newton import find_mode
+from gadus.inference.laplace.parameters import Parameter
 from gadus.inference.precision import double_precision
 
 STEPS = 12

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy.stats import gamma
 
-from gadus.inference.nuts import Chains, Target, run_nuts
-from gadus.inference.nuts_verdict import judge, mixing
-from gadus.randomness import keyed
+from gadus.core.randomness import rng_for
+from gadus.inference.mcmc.diagnostics import judge, mixing
+from gadus.inference.mcmc.nuts import Chains, Target, run_nuts
 
 
 def skewed_pair(position, wall, structure):
@@ -17,7 +17,7 @@ def skewed_pair(position, wall, structure):
 def sample(wall, **options):
     target = Target(skewed_pair, np.float64(wall))
     sizes = {"chains": 4, "warmup": 300, "draws": 1500, "target_acceptance": 0.85}
-    return run_nuts(target, np.zeros(2), 0.2 * np.eye(2), keyed(1), **sizes, **options)
+    return run_nuts(target, np.zeros(2), 0.2 * np.eye(2), rng_for(1), **sizes, **options)
 
 
 def chains_of(draws):
@@ -40,7 +40,7 @@ def test_a_nan_density_counts_as_divergence_and_fails_the_verdict():
 
 
 def test_the_effective_size_of_an_autoregression_is_as_theory_says():
-    draws = keyed(2).standard_normal((4, 4000, 2))
+    draws = rng_for(2).standard_normal((4, 4000, 2))
     for step in range(1, 4000):
         draws[:, step, 1] += 0.6 * draws[:, step - 1, 1]
     r_hat, ess = mixing(draws)
@@ -49,7 +49,7 @@ def test_the_effective_size_of_an_autoregression_is_as_theory_says():
 
 
 def test_chains_that_disagree_drift_or_stick_fail_the_verdict():
-    good = keyed(3).standard_normal((4, 500, 2))
+    good = rng_for(3).standard_normal((4, 500, 2))
     assert judge(chains_of(good), {"fixed": np.zeros((4, 500, 1))}).converged
     for offset in (np.arange(4)[:, None, None] / 4, np.linspace(0, 1, 500)[:, None]):
         assert "R-hat" in judge(chains_of(good + offset), {}).message

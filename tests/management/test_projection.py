@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from management_builders import MATURITY, SELECTIVITY, WEIGHT, fit_of, steady_fit
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.core.randomness import rng_for
+from gadus.management.forecast import Forecast, Target, projected_risk
 from gadus.management.options import parse_option
-from gadus.management.outlook import Outlook, Target, projected_risk
 from gadus.management.projection import project
 from gadus.population.cohorts import State
-from gadus.randomness import keyed
 from gadus.stocks.stock import Blim
 
 
@@ -43,7 +43,7 @@ def test_recruits_follow_the_ssb_of_their_birth_year(first_age):
 
 def test_weights_are_drawn_from_the_last_three_years():
     fit = steady_fit(stock_weight=np.arange(1, 11)[:, None] * WEIGHT)
-    outlook = Outlook.of(fit.draw(600, keyed(0)), fit.stock, True, keyed(1))
+    outlook = Forecast.of(fit.draw(600, rng_for(0)), fit.stock, True, rng_for(1))
     ssb = outlook.run(Target("fbar", 0.3), 1).ssb / fit.series["ssb"].estimate[0]
     values, counts = np.unique(ssb.round(6), return_counts=True)
     assert list(values) == [8, 9, 10]
@@ -56,8 +56,8 @@ def test_a_relative_blim_moves_with_each_draw_and_a_fixed_one_does_not():
     assert estimates(project(relative, ["recent"]), "recent", "p_below_blim").max() == 0
     risk = estimates(project(fixed, ["recent"]), "recent", "p_below_blim")
     np.testing.assert_allclose(risk, 0.5, atol=0.03)
-    state, target = fixed.draw(4000, keyed(0, "state")), Target("multiple", 1.0)
-    cheap = projected_risk(state, fixed.stock, fixed.blim, True, target, 3, keyed(0, "future"))
+    state, target = fixed.draw(4000, rng_for(0, "state")), Target("multiple", 1.0)
+    cheap = projected_risk(state, fixed.stock, fixed.blim, True, target, 3, rng_for(0, "future"))
     assert list(cheap) == list(risk)
 
 
@@ -85,7 +85,7 @@ def test_z_barely_over_m_gives_a_sensible_selectivity(excess):
     z = fit.state.z.copy()
     z[-3:] = [0.22, 0.2, 0.2 + excess, 0.15, 0.15]
     state = State.from_total_mortality(fit.state.numbers, z, fit.state.m)
-    outlook = Outlook.of(fit_of(fit.stock, state, False).draw(1, keyed(0)), fit.stock, False)
+    outlook = Forecast.of(fit_of(fit.stock, state, False).draw(1, rng_for(0)), fit.stock, False)
     assert outlook.selectivity[0] @ fit.stock.mean_mortality_weights == pytest.approx(1)
     assert outlook.selectivity.max() < 2
     np.testing.assert_allclose(outlook.recent_f + 0.2, np.maximum(z[-1:], 0.2))
@@ -97,7 +97,7 @@ def test_a_survey_only_future_has_the_stated_m_though_z_was_under_it():
     z = fit.state.z.copy()
     z[-3:] = 0.05
     fit = fit_of(fit.stock, State.from_total_mortality(fit.state.numbers, z, fit.state.m), False)
-    outlook = Outlook.of(fit.draw(1, keyed(0)), fit.stock, False)
+    outlook = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, False)
     following, _ = outlook.after(Target("fbar", 0.0))
     assert outlook.numbers[0, 1] == pytest.approx(1000 * np.exp(-0.05))
     assert following.numbers[0, 2] == pytest.approx(1000 * np.exp(-0.05 - 0.2))
@@ -145,5 +145,5 @@ def test_years_outside_the_assessment_are_refused():
 )
 def test_an_ogive_carried_into_the_last_year_is_not_drawn_twice(levels, drawn):
     fit = steady_fit(maturity=np.array([1] * 6 + levels)[:, None] * np.full(5, 0.25))
-    outlook = Outlook.of(fit.draw(1, keyed(0)), fit.stock, True, keyed(1))
+    outlook = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, True, rng_for(1))
     assert list(4 * outlook.biology[2, :, 0]) == drawn

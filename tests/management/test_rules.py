@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from management_builders import steady_fit
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.management.advice import Limits
 from gadus.management.implementation import Implementation
 from gadus.management.rules import NoAdvice, Status, find_rule

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from study_builders import LIFE, exact_fit, model_of, world_of
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.management.assessors import Shortcut
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.population import Population
-from gadus.operating_models.world import World
+from gadus.operating_models.realisation import Realisation
 from gadus.population.cohorts import State
 from gadus.stocks.stock import Blim
 
@@ -86,7 +86,7 @@ def test_a_replicate_is_the_same_whatever_its_horizon_or_earlier_use():
     short, long = world_of(3, future=2, **noisy), world_of(3, future=9, **noisy)
     Population(long).advance(2.0)
     seen = []
-    for world in (short, long, World(pickle.loads(pickle.dumps(long.model)), Noise(1, 3))):
+    for world in (short, long, Realisation(pickle.loads(pickle.dumps(long.model)), Noise(1, 3))):
         population = Population(world)
         population.advance(0.3)
         stock = population.observe(2012)
@@ -115,7 +115,7 @@ def test_m_trends_and_shocks_are_hidden_from_estimators():
 def test_recruitment_has_the_asked_spread_autocorrelation_and_regime():
     recruitment = {"model": lambda ssb, year: 1000.0, "sd": 0.6, "autocorrelation": 0.7}
     model = model_of(recruitment=recruitment | {"factor": {2005: 1, 2006: 0.25}})
-    logs = np.log([World(model, Noise(1, i)).past.numbers[1:, 0] / 1000 for i in range(600)])
+    logs = np.log([Realisation(model, Noise(1, i)).past.numbers[1:, 0] / 1000 for i in range(600)])
     logs[:, 5:] -= np.log(0.25)
     assert logs.mean() == pytest.approx(0, abs=0.05)
     assert logs.std() == pytest.approx(0.6, rel=0.05)
@@ -146,7 +146,7 @@ def test_a_conditioned_truth_has_the_fits_past_and_its_lowest_ssb_pinned():
 def test_each_replicate_takes_a_joint_draw():
     fit = exact_fit(world_of(), spread=0.3)
     model = model_of(fit, conditioning={"stock": fit.stock, "draws": 300})
-    logs = [np.log(World(model, Noise(1, i)).past_ssb[-1]) for i in range(300)]
+    logs = [np.log(Realisation(model, Noise(1, i)).past_ssb[-1]) for i in range(300)]
     assert np.std(logs) == pytest.approx(0.3, rel=0.12)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from stock_files import BUNDLED, lowestoft_files, write_files
 
-from gadus.reports.data_page import page
-from gadus.reports.html import write_report
+from gadus.reports.data.page import page
+from gadus.reports.render.html import write_report
 from gadus.stocks.loading import load_stock
 
 

@@ -8,10 +8,11 @@ from toy_estimators import GROWTH, TOY
 from toy_replicates import wait_until
 
 import gadus
-from gadus.reports import fit_page, growth_page
-from gadus.reports.fit_store import write_fit
-from gadus.reports.html import draw, png, write_report
-from gadus.reports.painter import Painter
+from gadus.diagnostics.fit_tables import write_fit
+from gadus.reports.fit import page as fit_page
+from gadus.reports.growth import page as growth_page
+from gadus.reports.render.html import draw, png, write_report
+from gadus.reports.render.painter import Painter
 from gadus.stocks.stock import Blim
 
 

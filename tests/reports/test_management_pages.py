@@ -7,9 +7,10 @@ import pandas as pd
 from management_builders import procedure, run_into, steady_fit, tables
 
 from gadus.management.projection import project, write_projection
-from gadus.reports import mse_page, projection_page
-from gadus.reports.html import write_report
-from gadus.reports.mse_results import verdicts
+from gadus.reports.mse import page as mse_page
+from gadus.reports.mse.results import verdicts
+from gadus.reports.projection import page as projection_page
+from gadus.reports.render.html import write_report
 from gadus.stocks.stock import Blim
 
 

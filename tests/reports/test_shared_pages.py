@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 import seaborn
 
-from gadus.reports import plots
-from gadus.reports.cells import number, percent
-from gadus.reports.html import draw, notebook_html, write_report
-from gadus.reports.page import Chart, Page, Section, Table
-from gadus.reports.style import PALETTE
-from gadus.reports.terminal import as_text
+from gadus.reports.render import plots
+from gadus.reports.render.cells import number, percent
+from gadus.reports.render.html import draw, notebook_html, write_report
+from gadus.reports.render.page import Chart, Page, Section, Table
+from gadus.reports.render.style import PALETTE
+from gadus.reports.render.terminal import as_text
 
 NAME = r"<b>Cod</b> [red]4X[/red] $\nothing$ & co"
 

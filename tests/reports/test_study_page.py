@@ -7,9 +7,9 @@ from study_builders import TOY_ERROR, run_study, toy, toy_study, unbiased_toy
 
 from gadus.estimators.fit import Fit
 from gadus.estimators.series import Series
-from gadus.reports.html import write_report
-from gadus.reports.study_page import page
-from gadus.scenarios.loading import load_scenario
+from gadus.reports.render.html import write_report
+from gadus.reports.study.page import page
+from gadus.scenarios.files.loading import load_scenario
 
 FORMAT_1 = Path(__file__).parents[1] / "scenarios" / "format_1"
 

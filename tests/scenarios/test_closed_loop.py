@@ -8,9 +8,9 @@ import pytest
 from management_builders import catch_curves, play, procedure, trial
 from scipy.optimize import minimize_scalar
 
+from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import Estimator
 from gadus.operating_models.noise import Noise
-from gadus.randomness import keyed
 
 QUIET = {
     "recruitment": {"sd": 0, "steepness": 0.7},
@@ -92,7 +92,7 @@ class ChangedNoise(Noise):
     from_year: int = 0
 
     def generator(self, process, year):
-        return super().generator(process, year) if year < self.from_year else keyed(process, year)
+        return super().generator(process, year) if year < self.from_year else rng_for(process, year)
 
 
 @pytest.mark.parametrize(("data_lag", "management_lag"), [(1, 0), (0, 1), (2, 1)])

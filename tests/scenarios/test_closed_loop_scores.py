@@ -6,12 +6,12 @@ import pytest
 from management_builders import procedure, run_into, tables, trial
 from study_builders import exact_fit, world_of
 
-from gadus.dask_jobs.results import Results
-from gadus.errors import InputError
-from gadus.files import read_csv
+from gadus.core.errors import InputError
 from gadus.scenarios.closed_loop.performance import Outcome, differences, performance
 from gadus.scenarios.closed_loop.tuning import tune
-from gadus.scenarios.loading import load_scenario
+from gadus.scenarios.files.loading import load_scenario
+from gadus.storage.files import read_csv
+from gadus.storage.replicates import Results
 
 
 def outcome(loop, name, ssb, catch):

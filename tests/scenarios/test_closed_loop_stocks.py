@@ -10,8 +10,8 @@ import pytest
 from management_builders import play, procedure, run_into
 
 from gadus.estimators.registry import find_estimator
-from gadus.files import read_csv
-from gadus.scenarios.loading import load_scenario
+from gadus.scenarios.files.loading import load_scenario
+from gadus.storage.files import read_csv
 
 
 @pytest.mark.parametrize("name", ["cod-3m-mse", "cod-3ps-mse", "cod-3m-fbar"])

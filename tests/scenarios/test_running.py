@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from study_builders import run_study, toy, toy_study
 
-from gadus.dask_jobs.results import Results
-from gadus.errors import InputError
-from gadus.files import read_csv
+from gadus.core.errors import InputError
+from gadus.storage.files import read_csv
+from gadus.storage.replicates import Results
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my-study.toml"
 SURBA = {

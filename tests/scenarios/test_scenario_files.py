@@ -4,11 +4,11 @@ import tomllib
 import pytest
 from study_builders import toy
 
-from gadus.errors import InputError
-from gadus.scenarios.loading import built_in_scenarios, load_scenario
-from gadus.scenarios.template import scenario_template
+from gadus.core.errors import InputError
+from gadus.scenarios.files.loading import built_in_scenarios, load_scenario
+from gadus.scenarios.files.template import scenario_template
+from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
-from gadus.stocks.writing import write_stock
 
 STUDY = """
 [conditioning]

@@ -21,12 +21,12 @@ from study_builders import (
 from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.series import Series
-from gadus.files import read_csv
-from gadus.operating_models.curves import vonb2_weight
+from gadus.operating_models.biology.curves import vonb2_weight
 from gadus.operating_models.settings import Growth
 from gadus.population.cohorts import State
-from gadus.scenarios.estimates import LIMITS, PROJECTED
-from gadus.scenarios.scoring import score
+from gadus.scenarios.simulation_test.estimates import LIMITS, PROJECTED
+from gadus.scenarios.simulation_test.scoring import score
+from gadus.storage.files import read_csv
 
 N, SD, MU, YEARS = 1200, 0.2, np.log(TOY_FACTOR), 12
 ARM = ("s", "e")

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stock_files import BUNDLED, lowestoft_files, write_files
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
 from gadus.stocks.loading import load_stock
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

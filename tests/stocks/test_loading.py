@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from stock_files import BUNDLED, assert_same_stock, copy_of, edit, said
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Blim
-from gadus.stocks.writing import write_stock
 
 TABLES = ["survey", "stock_weight", "maturity", "catch_numbers", "catch_weight", "catch_total"]
 

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from stock_files import assert_same_stock, lowestoft_files, said, write_files
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.stocks.io.lowestoft.files import read_lowestoft_table, read_tuning_file
+from gadus.stocks.io.lowestoft.folder import FILE_NAMES
+from gadus.stocks.io.lowestoft.writing import write_lowestoft
+from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
-from gadus.stocks.lowestoft import read_lowestoft_table, read_tuning_file
-from gadus.stocks.lowestoft_set import FILE_NAMES
-from gadus.stocks.lowestoft_writing import write_lowestoft
-from gadus.stocks.writing import write_stock
 
 SETS = ["gomcod", "mack", "nscod", "nsher"]
 nan = np.nan

@@ -5,9 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gadus.errors import InputError
-from gadus.stocks import limits
-from gadus.stocks.sources import Sources
+from gadus.core.errors import InputError
+from gadus.stocks.io import limits
+from gadus.stocks.io.sources import Sources
 
 CLEAN = "year,1,2,3+\n2000,0.5,1250,3\n2001,,2000,4.25\n2002,0,1999.5,5\n"
 VALUES = [[0.5, 1250, 3], [np.nan, 2000, 4.25], [0, 1999.5, 5]]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
 from gadus.estimators.fit import interval_columns
 from gadus.estimators.growth.model import Growth
 from gadus.estimators.likelihood import parameter_rows
 from gadus.estimators.series import Series
-from gadus.inference.marginal_fit import MarginalFit
-from gadus.inference.parameters import Parameter
+from gadus.inference.laplace.fitting import MarginalFit
+from gadus.inference.laplace.parameters import Parameter
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gadus.errors import InputError
+from gadus.core.errors import InputError
+from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import GrowthFit
 from gadus.estimators.growth.curves import Curves
@@ -11,10 +12,9 @@ from gadus.estimators.growth.model import Cohort, Growth, prior_cost
 from gadus.estimators.growth.settings import VonB2Settings, VonBSettings
 from gadus.estimators.growth.weights import first_guess, observed_weights
 from gadus.estimators.likelihood import information_criteria, zero_variances
-from gadus.inference.blocks import FLAT, Block, Shocks, assemble
-from gadus.inference.marginal_fit import fit_marginal
-from gadus.inference.parameters import Parameter, jittered
-from gadus.randomness import keyed
+from gadus.inference.laplace.blocks import FLAT, Block, Shocks, assemble
+from gadus.inference.laplace.fitting import fit_marginal
+from gadus.inference.laplace.parameters import Parameter, jittered
 from gadus.stocks.stock import Stock
 
 # Weak priors. On the main effects, the sd about their first guesses, on the log or logit scale;
@@ -76,7 +76,7 @@ def fit_growth(
     ]
     parameters.append(Parameter("sd_error", 0.15, information=1.8 * seen.sum()))
     if context.jitter:
-        parameters = jittered(parameters, context.jitter, keyed(context.seed, "jitter"))
+        parameters = jittered(parameters, context.jitter, rng_for(context.seed, "jitter"))
     unit = np.eye(len(names))
     block = Block(
         guess, Shocks(unit, FLAT), Shocks(unit[:, :-1], 1.0 * walking, np.arange(walking.size))

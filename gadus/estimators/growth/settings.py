@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
-from gadus.settings import Settings, listed
+from gadus.core.setting_types import listed
+from gadus.core.settings import Settings
 
 Age = Annotated[int, Field(ge=0, le=200)]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gadus.arrays import Array
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
 from gadus.stocks.stock import Stock
 
 MIN_AGES, MIN_WEIGHTS = 4, 16

@@ -7,15 +7,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
-from gadus.errors import InputError
 from gadus.estimators.registry import BUILT_IN, find_estimator
-from gadus.files import write_csv
 from gadus.management.assessors import Refit
 from gadus.management.options import parse_option
 from gadus.management.procedure import Procedure
 from gadus.operating_models.model import OperatingModel
-from gadus.operating_models.surveys import surveyed_from
+from gadus.operating_models.observation.surveys import surveyed_from
 from gadus.scenarios.closed_loop import performance as scoring
 from gadus.scenarios.closed_loop.replicate import Replicates, Trial
 from gadus.scenarios.closed_loop.settings import Loop, LoopSettings, ProcedureSettings
@@ -27,6 +26,7 @@ from gadus.scenarios.conditioning import (
     operating_models,
 )
 from gadus.scenarios.scenario import Cell, Scenario
+from gadus.storage.files import write_csv
 
 # Years × procedures × operating models × replicates; scoring holds them all in memory.
 MAX_ROWS = 30_000_000

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gadus.arrays import Array
-from gadus.dask_jobs.results import Results
-from gadus.errors import InputError
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
 from gadus.estimators.fit import interval_columns
 from gadus.estimators.series import Series
 from gadus.management.risk import wilson_interval
 from gadus.scenarios.closed_loop.replicate import Trial
+from gadus.storage.replicates import Results
 
 _COLUMNS = ("ssb_over_blim", "catch", "fbar", "advice", "assessed", "failed", "at_ceiling")
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gadus.arrays import Array
+from gadus.core.arrays import Array
+from gadus.management.forecast import RECENT_YEARS
 from gadus.management.implementation import Implementation
-from gadus.management.outlook import RECENT_YEARS
 from gadus.management.procedure import Decision, Manager, Procedure
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.population import Population
-from gadus.operating_models.world import World
+from gadus.operating_models.realisation import Realisation
 from gadus.population.fishing import fbar_for_catch
 from gadus.scenarios.closed_loop.settings import Loop
 
@@ -35,13 +35,15 @@ class Trial:
 
     def run(self, noise: Noise) -> Iterator[dict[str, Any]]:
         """Columns over `years` for each procedure. They share the noise and nothing else."""
-        world = World(self.model, noise)
+        world = Realisation(self.model, noise)
         starting_catch = self._starting_catch(world)
         for procedure in self.procedures:
             columns = self._manage(procedure, world, starting_catch)
             yield {"scenario": self.scenario, "procedure": procedure.name, **columns}
 
-    def _manage(self, procedure: Procedure, world: World, starting_catch: float) -> dict[str, Any]:
+    def _manage(
+        self, procedure: Procedure, world: Realisation, starting_catch: float
+    ) -> dict[str, Any]:
         population, years = Population(world), self.years
         # Until the first advice applies, the fishery goes on as it has of late.
         recent_fbar = world.past.f[-RECENT_YEARS:].mean(axis=0) @ world.stock.mean_mortality_weights
@@ -77,7 +79,7 @@ class Trial:
             "recruitment": population.state.numbers[-len(years) :, 0],
         }
 
-    def _starting_catch(self, world: World) -> float:
+    def _starting_catch(self, world: Realisation) -> float:
         """Recent catch, as reported by the time of the first assessment."""
         last_year = self.model.last_past_year + 1 - max(self.loop.data_lag, 1)
         reported = Population(world).observe(last_year).catch_total

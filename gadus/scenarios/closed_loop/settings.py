@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gadus.errors import InputError, suggestion
+from gadus.core.errors import InputError, suggestion
+from gadus.core.settings import Settings
 from gadus.management.advice import Limits
 from gadus.management.assessors import MAX_LAG, find_assessor
 from gadus.management.implementation import Implementation
 from gadus.management.procedure import Procedure
 from gadus.management.rules import find_rule
 from gadus.operating_models.settings import OperatingModelSettings, Plugin
-from gadus.settings import Settings
 from gadus.stocks.stock import Stock
 
 MAX_PROCEDURES = 400

@@ -1,0 +1,1 @@
+"""Errors, settings, random numbers and plug-ins: what every other package uses."""

@@ -1,0 +1,22 @@
+"""The types of the arrays that pass between packages."""
+
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import jax
+
+Array: TypeAlias = NDArray[Any]
+# For arithmetic that the truth runs in NumPy and an estimator differentiates in JAX.
+Tensor: TypeAlias = Union[Array, "jax.Array"]
+
+
+def namespace(*arrays: "Tensor | float") -> ModuleType:
+    """The library to compute with: jax.numpy if any of the arrays is JAX's, and otherwise NumPy."""
+    for array in arrays:
+        if not isinstance(array, np.ndarray | np.generic | float | int):
+            return array.__array_namespace__()
+    return np

@@ -1,0 +1,29 @@
+"""Users' own code, named as `module:name`."""
+
+import importlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from gadus.core.errors import InputError
+
+
+def load_plugin(reference: str, folder: Path | None = None) -> Any:
+    """Import `module:name`, looking in `folder` (else the working folder) after installed code."""
+    module_name, _, name = reference.partition(":")
+    place = str((folder or Path.cwd()).resolve())
+    if place not in sys.path:
+        sys.path.append(place)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Plug-in '{reference}': importing '{module_name}' failed ({error!r}). "
+            f"Put {module_name}.py in {place} or install it, and check that it imports."
+        ) from None
+    if not hasattr(module, name):
+        raise InputError(
+            f"Plug-in '{reference}': '{module_name}' defines no '{name}'. Write it as module:name."
+        )
+    return getattr(module, name)

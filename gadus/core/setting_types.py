@@ -1,0 +1,70 @@
+"""Types of setting that stock files, scenario files and estimators share."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.core.settings import Settings
+
+
+def listed(value: Any) -> Any:
+    """A validator that lets one value stand for a list of one."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [value] if isinstance(value, int | float | str | Mapping) else value
+
+
+def _first_and_last(value: Any) -> tuple[int, int]:
+    """Accepts [first, last], one number, every number in turn, or text such as "1990-2005"."""
+    parts = re.findall(r"\d+", value) if isinstance(value, str) else listed(value)
+    try:
+        ends = [float(part) for part in parts if not isinstance(part, bool)]
+        steps = np.diff(ends)
+        in_order = (steps == 1).all() or (len(ends) == 2 and steps[0] >= 0)
+        if len(ends) == len(parts) and in_order and all(end.is_integer() for end in ends):
+            return int(ends[0]), int(ends[-1])
+    except (TypeError, ValueError, IndexError, OverflowError):
+        pass
+    raise ValueError(f"give [first, last] as whole numbers in order, not {value!r:.60}.")
+
+
+Integers = Annotated[tuple[int, ...], BeforeValidator(listed)]
+Positive = Annotated[float, Field(gt=0, lt=1e100)]
+# The first and the last of some years or ages.
+Span = Annotated[tuple[int, int], BeforeValidator(_first_and_last)]
+
+
+class BlimSettings(Settings):
+    """Blim as a `value`, or as `fraction` times the mean SSB of `years`."""
+
+    value: Positive | None = None
+    years: Span | None = None
+    fraction: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _fraction_has_years(self) -> Self:
+        if self.fraction != 1 and self.years is None:
+            raise ValueError("fraction multiplies the mean SSB of some years; add years.")
+        return self
+
+
+def along_ages(values: float | Sequence[float], ages: Array, setting: str) -> Array:
+    """(ages,) values given from the first age on; the last one repeats."""
+    given = np.atleast_1d(np.asarray(values, dtype=float))
+    if not 0 < len(given) <= len(ages):
+        raise InputError(
+            f"{setting}: {len(given)} values for the {len(ages)} ages {ages[0]}-{ages[-1]}. "
+            "Give one for each age from the first; the last value repeats."
+        )
+    return np.pad(given, (0, len(ages) - len(given)), mode="edge")
+
+
+def overlay(base: Any, changes: Any) -> Any:
+    """`changes` laid over `base`. Tables merge key by key, and anything else is replaced."""
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{key: overlay(base.get(key), new) for key, new in changes.items()}}

@@ -1,0 +1,53 @@
+"""Validated settings, with errors that say what to mend."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from gadus.core.errors import InputError, suggestion
+
+
+class Settings(BaseModel):
+    """Base of every group of settings: immutable, finite, and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in values:
+                if key not in known:
+                    raise ValueError(f"unknown setting '{key}'. {suggestion(str(key), known)}")
+        return values
+
+
+S = TypeVar("S", bound=BaseModel)
+
+
+def validate(kind: type[S], values: Mapping[str, Any], where: str) -> S:
+    """Build `kind` from `values`, or raise an InputError that starts with `where`."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problems = dict.fromkeys(_problems(error))
+        raise InputError("\n".join(f"{where}: {problem}" for problem in problems)) from None
+
+
+def _problems(error: ValidationError) -> Iterator[str]:
+    for problem in error.errors():
+        # A location also names the branch of a union that was tried, which users never wrote.
+        parts = [part + 1 if isinstance(part, int) else part for part in problem["loc"]]
+        place = ".".join(str(part) for part in parts if not _is_type_name(str(part)))
+        message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "missing":
+            message = "this is required; add it."
+        elif problem["type"] != "value_error":
+            message = f"{message[0].lower()}{message[1:]}, not {problem['input']!r:.60}."
+        yield f"{place}: {message}" if place else message
+
+
+def _is_type_name(part: str) -> bool:
+    return "[" in part or part.removeprefix("constrained-") in {"int", "float", "str", "bool"}

@@ -1,0 +1,1 @@
+"""Residuals, retrospectives and refits of any estimator."""

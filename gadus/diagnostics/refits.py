@@ -1,0 +1,138 @@
+"""Refits that show what a result depends on: each survey, and the starting values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gadus.core.errors import InputError
+from gadus.core.settings import Settings
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.fit import BaseFit, Fit
+from gadus.stocks.catch_curve import most_informative
+from gadus.stocks.stock import Stock, Survey
+
+_JITTER = 0.3  # sd of the changes to starting values, most of which are logs
+_MOST_STARTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Fits by the name of the survey left out, and the reason for each that failed."""
+
+    fits: Mapping[str, Fit]
+    failures: Mapping[str, str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """without, quantity, year, estimate, lower, upper, converged."""
+        return stack_summaries("without", self.fits)
+
+
+def leave_one_survey_out(
+    estimator: Estimator, stock: Stock, settings: Settings, seed: int = 0, fit: Fit | None = None
+) -> Refits:
+    """Refit without each survey in turn. `fit` is the fit to all of them, if it is at hand.
+
+    A survey-only model needs one assumed catchability. When its survey is left out, the most
+    informative of the others takes the catchability that the full fit estimated for it, which
+    keeps every refit in the same units.
+    """
+    if estimator.kind != "stock" or len(stock.surveys) < 2:
+        raise InputError(
+            f"Leaving a survey out needs a stock model and at least two surveys; '{estimator.name}'"
+            f" is a {estimator.kind} model and '{stock.name}' has {len(stock.surveys)}."
+        )
+    context = FitContext(seed=seed)
+    full = fit or estimator.fit(stock, settings, context)
+    fits, failures = {}, {}
+    for position, survey in enumerate(stock.surveys):
+        others = stock.surveys[:position] + stock.surveys[position + 1 :]
+        # This setting describes the first survey, and must not pass to its successor.
+        overridden = getattr(settings, "log_catchability", None) is not None
+        chosen = settings
+        if overridden and position == 0:
+            chosen, overridden = settings.model_copy(update={"log_catchability": None}), False
+        if not (full.absolute or overridden or any(s.catchability is not None for s in others)):
+            others = _with_estimated_catchability(others, stock, full)
+        refit, problem = try_fit(estimator, replace(stock, surveys=others), chosen, context)
+        if refit is not None:
+            fits[survey.name] = refit
+        if problem:
+            failures[survey.name] = problem
+    return Refits(fits, failures)
+
+
+def jittered_starts(
+    estimator: Estimator,
+    fit: BaseFit,
+    settings: Settings,
+    starts: int,
+    stock: Stock | None = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Refit from random starting values. Start 0 is `fit` itself.
+
+    Columns: start, converged, neg_log_likelihood, largest_change and message. The change is
+    relative, over the estimates of SSB, or of weight for a growth model.
+    """
+    if not 1 <= starts <= _MOST_STARTS:
+        raise InputError(f"Cannot refit from {starts} starts. Ask for 1 to {_MOST_STARTS}.")
+    reference = _headline(fit)
+    rows = []
+    for start in range(starts + 1):
+        refit, problem = fit, "" if fit.converged else fit.message
+        if start:
+            context = FitContext(seed=seed + start, jitter=_JITTER)
+            refit, problem = try_fit(estimator, stock or fit.stock, settings, context)
+        likelihood, change = None, np.nan
+        if refit is not None:
+            likelihood = refit.neg_log_likelihood
+            change = np.abs(_headline(refit) / reference - 1).max()
+        rows.append((start, not problem and refit.converged, likelihood, change, problem))
+    columns = ["start", "converged", "neg_log_likelihood", "largest_change", "message"]
+    return pd.DataFrame(rows, columns=columns).astype({"neg_log_likelihood": float})
+
+
+def try_fit(
+    estimator: Estimator, stock: Stock, settings: Settings, context: FitContext
+) -> tuple[Any, str]:
+    """The fit, or None if the data rule it out; and what went wrong, if anything."""
+    try:
+        fit = estimator.fit(stock, settings, context)
+    except InputError as error:
+        return None, str(error)
+    return fit, "" if fit.converged else fit.message or "The fit did not converge."
+
+
+def stack_summaries(label: str, fits: Mapping[Any, Fit]) -> pd.DataFrame:
+    """The summaries of several fits, told apart by a first column called `label`."""
+    columns = [label, "quantity", "year", "estimate", "lower", "upper", "converged"]
+    frames = [
+        fit.summary.assign(**{label: key}, converged=fit.converged) for key, fit in fits.items()
+    ]
+    return (pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()).reindex(
+        columns=columns
+    )
+
+
+def _with_estimated_catchability(
+    surveys: tuple[Survey, ...], stock: Stock, full: Fit
+) -> tuple[Survey, ...]:
+    estimated = {s.name: s.catchability for s in full.surveys if np.isfinite(s.catchability).any()}
+    candidates = [survey for survey in surveys if survey.name in estimated]
+    if not candidates:
+        return surveys
+    anchor = most_informative(candidates, stock)
+    known = np.isfinite(estimated[anchor.name])
+    pattern = np.interp(stock.ages, full.stock.ages[known], estimated[anchor.name][known])
+    return tuple(replace(s, catchability=pattern) if s is anchor else s for s in surveys)
+
+
+def _headline(fit: Any) -> Any:
+    summary = fit.summary
+    if "quantity" in summary and "ssb" in fit.series:
+        summary = summary[summary.quantity == "ssb"]
+    return summary.estimate.to_numpy()

@@ -1,0 +1,109 @@
+"""Retrospective analysis: the assessment as it would have looked in earlier years."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gadus.core.errors import InputError
+from gadus.core.settings import Settings
+from gadus.diagnostics.refits import stack_summaries, try_fit
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.fit import Fit
+from gadus.stocks.stock import Blim, Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Retrospective:
+    """peels: fits by the number of years removed. failures: why a peel is left out of rho."""
+
+    fit: Fit
+    peels: Mapping[int, Fit]
+    failures: Mapping[int, str]
+
+    @property
+    def rho(self) -> dict[str, float]:
+        """Mohn's rho: the mean over peels of (peel - full) / full in the peel's last year.
+
+        Where catches lag the surveys, a catch-based model's mortality is compared in the last
+        year with catches. Rho is NaN for a quantity that no peel can be compared on.
+        """
+        rho = {}
+        for quantity, full in self.fit.series.items():
+            from_catches = self.fit.absolute and quantity in ("fbar", "zbar")
+            lag = _catch_lag(self.fit.stock) if from_catches else 0
+            errors = []
+            for removed, peel in self.peels.items():
+                if removed not in self.failures and quantity in peel.series:
+                    reference = full.estimate[-1 - lag - removed]
+                    if reference > 0:
+                        errors.append(peel.series[quantity].estimate[-1 - lag] / reference - 1)
+            rho[quantity] = float(np.mean(errors)) if errors else np.nan
+        return rho
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """peel, quantity, year, estimate, lower, upper, converged; peel 0 is the full fit."""
+        return stack_summaries("peel", {0: self.fit, **self.peels})
+
+
+def retrospective(
+    estimator: Estimator,
+    fit: Fit,
+    settings: Settings,
+    peels: int,
+    stock: Stock | None = None,
+    seed: int = 0,
+) -> Retrospective:
+    """Refit without the last 1 to `peels` years. `stock` is the one that was given to `fit`.
+
+    Peels keep the assumed catchability, so survey-only fits stay in the same survey units.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"A retrospective needs a stock model, and '{estimator.name}' is not one.")
+    stock = stock or fit.stock
+    most = len(fit.stock.years) - 3
+    if not 1 <= peels <= most:
+        raise InputError(
+            f"Cannot peel {peels} years from a fit of {len(fit.stock.years)} years. "
+            f"Ask for 1 to {max(most, 1)} peels; 5 is usual."
+        )
+    last = int(fit.stock.years[-1])
+    context = FitContext(horizon=last, previous=fit, seed=seed)
+    fits, failures = {}, {}
+    for removed in range(1, peels + 1):
+        data = _as_known_in(stock, last - removed)
+        # A mean over only some of Blim's years would be another reference point.
+        blim_is_cut = fit.blim and fit.blim.years and fit.blim.years[1] > last - removed
+        data = replace(data, blim=Blim()) if blim_is_cut else data
+        peel, problem = try_fit(estimator, data, settings, context)
+        if peel is not None and peel.stock.years[-1] != last - removed:
+            peel, problem = None, f"The model has no data in {last - removed}."
+        if problem:
+            failures[removed] = problem
+        if peel is not None:
+            series = dict(peel.series)
+            if blim_is_cut:
+                series.pop("ssb_over_blim", None)
+            fits[removed] = replace(peel, series=series)
+    return Retrospective(fit, fits, failures)
+
+
+def _as_known_in(stock: Stock, year: int) -> Stock:
+    """The data up to `year`, with catches as far behind the surveys as they are now."""
+    cut = stock.between(int(stock.years[0]), year)
+    unknown = cut.years > year - _catch_lag(stock)
+    numbers, total = cut.catch_numbers, cut.catch_total
+    return replace(
+        cut,
+        catch_numbers=None if numbers is None else np.where(unknown[:, None], np.nan, numbers),
+        catch_total=None if total is None else np.where(unknown, np.nan, total),
+    )
+
+
+def _catch_lag(stock: Stock) -> int:
+    """1 if only the last year lacks catches, as when a survey precedes the assessment; else 0."""
+    tables = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
+    last, before = (any(np.isfinite(table[row]).any() for table in tables) for row in (-1, -2))
+    return int(before and not last)

@@ -1,1 +1,0 @@
-"""What SURBA and SURBA+ share: cohorts seen only by surveys. They differ in how Z varies."""

@@ -1,0 +1,1 @@
+"""The Laplace approximation for state-space models; docs/engine.md has its equations."""

@@ -1,0 +1,1 @@
+"""Sampling by NUTS, and the checks of its chains."""

@@ -1,0 +1,150 @@
+"""NUTS through BlackJAX, in coordinates that a Gaussian approximation has made nearly round."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.mcmc import nuts
+
+from gadus.core.arrays import Array
+from gadus.inference.compiling import compiled
+from gadus.inference.precision import double_precision
+
+BLOCK = 50  # iterations a compiled call; warm-up and sampling of any length share one compilation
+MOST_DOUBLINGS = 8
+
+
+class Target(NamedTuple):
+    """`log_density(position, data, structure)`; compiled once for each function and structure."""
+
+    log_density: Callable[[Any, Any, Any], Any]
+    data: Any
+    structure: Hashable = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """draws: (chains, draws, parameters). divergent: (chains, draws), thinned ones included."""
+
+    draws: Array
+    divergent: Array
+    step_size: float
+    mean_steps: float
+
+
+class _Tuning(NamedTuple):
+    """position = centre + root @ round position. `adapting` is 1 in warm-up, 0 after."""
+
+    centre: Any
+    root: Any
+    target_acceptance: Any
+    adapting: Any
+
+
+@compiled(static=2)
+def _advance(
+    log_density: Callable[..., jax.Array],
+    structure: Hashable,
+    seed: jax.Array,
+    position: jax.Array,
+    averaging: Any,
+    tuning: _Tuning,
+    data: Any,
+) -> tuple[Any, tuple[jax.Array, ...]]:
+    """One block of one chain: the step-size state, and positions, divergences and steps."""
+    kernel = nuts.build_kernel()
+    _, update, final = dual_averaging_adaptation(tuning.target_acceptance)
+
+    # BlackJAX counts a NaN energy as a divergence, so the density need not guard its edges.
+    def round_density(point: jax.Array) -> jax.Array:
+        return log_density(tuning.centre + tuning.root @ point, data, structure)
+
+    def iterate(carry: Any, key: jax.Array) -> tuple[Any, Any]:
+        state, averaging = carry
+        size = jnp.where(tuning.adapting, jnp.exp(averaging.log_step_size), final(averaging))
+        state, info = kernel(
+            key, state, round_density, size, jnp.ones_like(position), MOST_DOUBLINGS
+        )
+        updated = update(averaging, info.acceptance_rate)
+        averaging = jax.tree.map(partial(jnp.where, tuning.adapting), updated, averaging)
+        return (state, averaging), (state.position, info.is_divergent, info.num_integration_steps)
+
+    keys = jax.random.split(jax.random.key(seed), BLOCK)
+    start = nuts.init(position, round_density), averaging
+    (_, averaging), trace = jax.lax.scan(iterate, start, keys)
+    return averaging, trace
+
+
+@double_precision()
+def run_nuts(
+    target: Target,
+    centre: Array,
+    root: Array,
+    rng: np.random.Generator,
+    *,
+    chains: int,
+    warmup: int,
+    draws: int,
+    target_acceptance: float,
+    thinning: int = 1,
+) -> Chains:
+    """Sample from starting points scattered as N(centre, root rootᵀ).
+
+    The chains run in turn: under vmap each iteration would wait for the longest trajectory. They
+    share one step size and one metric, which is corrected from their draws halfway through warm-up.
+    """
+    data = jax.device_put(target.data)
+    positions = rng.standard_normal((chains, len(centre)))
+
+    def phase(averaging: Any, iterations: int, adapting: bool) -> tuple[Any, list[Array]]:
+        tuning = jax.device_put(_Tuning(centre, root, np.float64(target_acceptance), adapting))
+        blocks = []
+        for _ in range(-(-iterations // BLOCK)):
+            traces = []
+            for chain in range(chains):
+                start = rng.integers(2**32, dtype=np.uint32), positions[chain].copy(), averaging
+                averaging, trace = _advance(
+                    target.log_density, target.structure, *start, tuning, data
+                )
+                positions[chain] = np.asarray(trace[0])[-1]
+                traces.append(trace)
+            blocks.append([np.stack(part) for part in zip(*traces, strict=True)])
+        parts = zip(*blocks, strict=True)
+        return averaging, [np.concatenate(part, axis=1)[:, :iterations] for part in parts]
+
+    averaging, (early, _, _) = phase(_averaging(0.25), warmup // 2, adapting=True)
+    correction = _metric_correction(early[:, early.shape[1] // 5 :].reshape(-1, len(centre)))
+    root, positions[:] = root @ correction, np.linalg.solve(correction, positions.T).T
+    step_size = float(np.exp(averaging.log_step_size_avg))
+    averaging, _ = phase(_averaging(step_size), warmup - warmup // 2, adapting=True)
+
+    averaging, (kept, divergent, steps) = phase(averaging, draws * thinning, adapting=False)
+    return Chains(
+        draws=centre + kept[:, thinning - 1 :: thinning] @ root.T,
+        divergent=divergent.reshape(chains, draws, thinning).sum(axis=2) > 0,
+        step_size=float(np.exp(averaging.log_step_size_avg)),
+        mean_steps=float(steps.mean()),
+    )
+
+
+def _averaging(step_size: float) -> Any:
+    """A fresh step-size state, in the types that `_advance` returns, lest it compile again."""
+    state = dual_averaging_adaptation(0.8)[0](step_size)
+    return type(state)(*(np.asarray(part, dtype=float) for part in state))
+
+
+def _metric_correction(draws: Array) -> Array:
+    """A root of the covariance of nearly round draws, keeping only what exceeds their noise."""
+    count, size = draws.shape
+    sd = np.sqrt((count * draws.var(axis=0) + 20) / (count + 20))
+    scaled = (draws - draws.mean(axis=0)) / sd
+    values, vectors = np.linalg.eigh(scaled.T @ scaled / count)
+    # The largest eigenvalue that chance gives (Marchenko-Pastur) if half the draws are effective.
+    chance = (1 + np.sqrt(2 * size / count)) ** 2
+    stretch = np.where(values > chance, np.sqrt(np.abs(values)), 1.0)
+    return sd[:, None] * ((vectors * stretch) @ vectors.T)

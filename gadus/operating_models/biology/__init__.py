@@ -1,0 +1,1 @@
+"""True growth, maturity, selectivity and recruitment."""

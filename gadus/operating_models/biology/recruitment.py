@@ -1,0 +1,179 @@
+"""True recruitment: a curve, the past resampled, or a user's function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.operating_models.conditioning.history import History
+from gadus.operating_models.parts import find_part
+from gadus.operating_models.schedules import within
+from gadus.operating_models.settings import CURVES, RESAMPLING, Recruitment
+from gadus.population.cohorts import spawning_biomass
+from gadus.population.recruitment import CurveKind, StockRecruit, stock_recruit_pairs
+
+# What a life history has unless it says otherwise.
+STEEPNESS, SD = 0.75, 0.5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecruitmentModel:
+    """Recruits from SSB and a standard normal deviation. Arrays have draws on the first axis.
+
+    pool: (draws, n) sorted recruits, or recruits per spawner, to resample.
+    last_deviation: the standardised deviation of the last year of the past.
+    """
+
+    sd: Array
+    autocorrelation: Array
+    last_deviation: Array
+    curve: StockRecruit | None = None
+    pool: Array | None = None
+    per_spawner: bool = False
+    function: Callable[[float, int], float] | None = None
+
+    def curve_of(self, draw: int) -> StockRecruit | None:
+        """The stock-recruit curve of one draw, if there is a curve."""
+        if self.curve is None:
+            return None
+        slope, scale = (np.asarray(part)[draw] for part in (self.curve.slope, self.curve.scale))
+        return StockRecruit(self.curve.kind, slope, scale)
+
+    def recruits(self, draw: int, ssb: float, year: int, deviation: float) -> float:
+        if self.pool is not None:
+            # Picking by rank lets resampled years be autocorrelated like any others.
+            size = self.pool.shape[1]
+            picked = self.pool[draw, min(int(ndtr(deviation) * size), size - 1)]
+            return picked * ssb if self.per_spawner or ssb == 0 else picked
+        return self.median(draw, ssb, year) * np.exp(self.sd[draw] * deviation)
+
+    def median(self, draw: int, ssb: float, year: int) -> float:
+        if self.function is None:
+            return float(cast(StockRecruit, self.curve_of(draw))(ssb))
+        recruits = float(self.function(float(ssb), int(year)))
+        if not 0 <= recruits < np.inf:
+            raise InputError(
+                f"recruitment.model: it gave {recruits} recruits for {year} from an SSB of "
+                f"{ssb:g}. It must return a finite number that is not negative."
+            )
+        return recruits
+
+
+def _kind(settings: Recruitment, default: str, folder: Path | None) -> Any:
+    kind = settings.model or default
+    return kind if kind in (*CURVES, *RESAMPLING) else find_part(kind, folder)
+
+
+def stated_recruitment(
+    settings: Recruitment, unfished_recruits: float, ssb_per_recruit: Array, folder: Path | None
+) -> RecruitmentModel:
+    """Recruitment for a life history."""
+    kind = _kind(settings, "beverton-holt", folder)
+    model = RecruitmentModel(
+        sd=np.array([SD if settings.sd is None else settings.sd]),
+        autocorrelation=np.array([settings.autocorrelation or 0.0]),
+        last_deviation=np.zeros(1),
+    )
+    if callable(kind):
+        return replace(model, function=kind)
+    steepness, ssb = settings.steepness or STEEPNESS, unfished_recruits * ssb_per_recruit
+    return replace(
+        model, curve=StockRecruit.from_steepness(kind, steepness, unfished_recruits, ssb)
+    )
+
+
+def fitted_recruitment(
+    settings: Recruitment, history: History, ssb_per_recruit: Array, folder: Path | None
+) -> RecruitmentModel:
+    """Recruitment fitted to each draw's own year classes, given unfished SSB per recruit."""
+    kind = _kind(settings, "hockey-stick", folder)
+    stock, numbers = history.stock, cast(Array, history.numbers)
+    spawners = spawning_biomass(numbers, history.f, history.m, stock)
+    ssb, recruits = stock_recruit_pairs(spawners, numbers[..., 0], int(stock.ages[0]))
+    years = stock.years[int(stock.ages[0]) :]
+    used = ((ssb > 0) & (recruits > 0)).all(axis=0)
+    if used.any():
+        used &= within(settings.years, years, "recruitment.years")
+    if used.sum() < 3:
+        raise InputError(
+            f"'{stock.name}' is too short: only {used.sum()} year classes can be paired with "
+            "their SSB, and 3 are needed. Give more years of data (and of recruitment.years, if "
+            "set), or use a [life_history]."
+        )
+    ssb, recruits, years = ssb[:, used], recruits[:, used], years[used]
+
+    parts: dict[str, Any]
+    if kind in RESAMPLING:
+        values = recruits / ssb if kind == "resampled-per-spawner" else recruits
+        parts = {"pool": np.sort(values), "per_spawner": kind == "resampled-per-spawner"}
+        residuals = ndtri((values.argsort().argsort() + 0.5) / len(years))
+    elif callable(kind):
+        parts = {"function": kind}
+        expected = np.vectorize(kind, otypes=[float])(ssb, years)
+        residuals = np.log(recruits / np.maximum(expected, 1e-300))
+    else:
+        curve = _fit_curve(kind, settings.steepness, ssb, recruits, ssb_per_recruit)
+        parts = {"curve": curve}
+        residuals = np.log(recruits / curve(ssb.T).T)
+
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    squares = np.maximum((centred**2).sum(axis=1), 1e-24)
+    spread = np.sqrt(squares / (len(years) - 1))
+    lag_one = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
+
+    def chosen(setting: float | None, estimate: Array) -> Array:
+        return estimate if setting is None else np.full(len(estimate), setting)
+
+    return RecruitmentModel(
+        sd=chosen(settings.sd, spread),
+        autocorrelation=chosen(settings.autocorrelation, np.clip(lag_one, 0.0, 0.9)),
+        last_deviation=centred[:, -1] / spread * (years[-1] == stock.years[-1]),
+        **parts,
+    )
+
+
+def _fit_curve(
+    kind: CurveKind, steepness: float | None, ssb: Array, recruits: Array, ssb_per_recruit: Array
+) -> StockRecruit:
+    if steepness is None:
+        return StockRecruit.fit(kind, ssb, recruits)
+    # With steepness given, only unfished recruitment is free.
+    typical = np.exp(np.log(recruits).mean(axis=1))
+    multiples = np.geomspace(0.1, 100, 301)
+
+    def curve(multiple: Array) -> StockRecruit:
+        unfished = multiple * typical
+        return StockRecruit.from_steepness(kind, steepness, unfished, unfished * ssb_per_recruit)
+
+    with np.errstate(divide="ignore", over="ignore"):
+        misfit = [(np.log(recruits.T / curve(m)(ssb.T)) ** 2).sum(axis=0) for m in multiples]
+    return curve(multiples[np.argmin(misfit, axis=0)])
+
+
+def describe_stated(model: RecruitmentModel, settings: Recruitment) -> str:
+    """A life history's recruitment in a sentence, defaults included."""
+    source = "your function"
+    if model.curve is not None:
+        source = f"a {model.curve.kind} curve of steepness {settings.steepness or STEEPNESS:g}"
+    return (
+        f"Median recruitment of the life-history stock follows {source}, with log sd "
+        f"{model.sd[0]:g} and autocorrelation {model.autocorrelation[0]:g}."
+    )
+
+
+def describe(model: RecruitmentModel, name: str) -> str:
+    """The fitted model in a sentence; with draws, the figures are medians."""
+    correlation = f"autocorrelation {np.median(model.autocorrelation):.2f}"
+    if model.pool is not None:
+        pool = "recruits per spawner" if model.per_spawner else "year classes"
+        return f"Future recruitment of {name} resamples its past {pool}, with {correlation}."
+    source = "your function" if model.curve is None else f"a fitted {model.curve.kind} curve"
+    return (
+        f"Future recruitment of {name} follows {source}, with log sd "
+        f"{np.median(model.sd):.2f} and {correlation}."
+    )

@@ -1,0 +1,1 @@
+"""The surveys and catch statistics that are drawn from the truth."""

@@ -1,0 +1,140 @@
+"""The report of `gadus data`: what was read, what was assumed, and how cohorts track."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gadus.core.arrays import Array
+from gadus.core.wording import spans
+from gadus.reports.data import figures as data_plots
+from gadus.reports.render.page import Chart, Page, Section, Table
+from gadus.stocks.catch_curve import mean_declines, natural_declines
+from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
+
+_FEWEST_PAIRS = 5
+
+
+def page(stock: Stock) -> Page:
+    counted = {survey.name: survey.index for survey in stock.surveys}
+    overview: list[str | Chart | Table] = [Table("What was read", _contents(stock), headline=True)]
+    catches = [] if stock.catch_numbers is None else [("Catch", stock.catch_numbers)]
+    if counted or catches:
+        overview.append(
+            Chart(
+                "coverage",
+                "The years and ages that each source covers.",
+                partial(data_plots.coverage, stock, [*catches, *counted.items()]),
+            )
+        )
+    sections = [Section("Data", overview)]
+    sections += [_survey_section(stock, s, n) for n, s in enumerate(stock.surveys, start=1)]
+    sections += [Section("Catch at age", _cohorts(stock, table, "catch")) for _, table in catches]
+    caption = "Weight, maturity and natural mortality at age, as the models will use them."
+    sections.append(
+        Section("Biology", [Chart("biology", caption, partial(data_plots.biology, stock))])
+    )
+    return Page(
+        title=f"Data of {stock.name}",
+        subtitle=f"{spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}",
+        verdict=_verdict(stock),
+        sections=sections,
+        assumptions=stock.assumptions,
+        credit=stock.credit,
+    )
+
+
+def _verdict(stock: Stock) -> list[str]:
+    count = len(stock.surveys)
+    surveys = "one survey" if count == 1 else f"{count or 'no'} surveys"
+    caught = 0 if stock.catch_numbers is None else np.isfinite(stock.catch_numbers).any(1).sum()
+    catches = f"catch at age in {caught} years" if caught else "no catch at age"
+    verdict = [f"The stock has {surveys} and {catches}."]
+    if not count:
+        return [*verdict, "Only the growth models can be fitted: stock models need a survey."]
+    if not caught:
+        verdict.append("Without catches, models give trends and Z but no absolute stock size.")
+    for survey in stock.surveys:
+        correlations = _correlations(stock, survey.adjusted_index)
+        if np.isfinite(correlations).any() and np.nanmedian(correlations) < 0.3:
+            verdict.append(
+                f"'{survey.name}' tracks cohorts poorly: the median correlation from one age to "
+                f"the next is {np.nanmedian(correlations):.2f}."
+            )
+    first, last = stock.mean_mortality_ages
+    verdict.append(f"Blim is {stock.blim}, and mean mortality is over ages {first}-{last}.")
+    if stock.assumptions:
+        verdict.append("Check the assumptions, and change any that is wrong in stock.toml.")
+    return verdict
+
+
+def _contents(stock: Stock) -> pd.DataFrame:
+    tables = [(survey.name, survey.index) for survey in stock.surveys]
+    tables += [(key, getattr(stock, key)) for key in (*STOCK_TABLES, "catch_total")]
+    rows = []
+    for name, values in tables:
+        if values is None or not np.isfinite(values).any():
+            continue
+        grid = values.reshape(len(stock.years), -1)
+        years, ages = (np.flatnonzero(np.isfinite(grid).any(axis=axis)) for axis in (1, 0))
+        grid = grid[years[0] : years[-1] + 1, ages[0] : ages[-1] + 1]
+        rows.append(
+            {
+                "table": name,
+                "years": spans(stock.years[years[0] : years[-1] + 1]),
+                "ages": spans(stock.ages[ages[0] : ages[-1] + 1]) if values.ndim == 2 else "",
+                "missing": int(np.isnan(grid).sum()),
+                "zeros": int((grid == 0).sum()),
+                "largest": float(np.nanmax(grid)),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _survey_section(stock: Stock, survey: Survey, number: int) -> Section:
+    start, end = survey.timing.mean(axis=0)
+    when = f"at {start:.2f}" if start == end else f"from {start:.2f} to {end:.2f}"
+    role = "estimated" if survey.catchability is None else "assumed by the survey-only models"
+    blocks: list[str | Chart | Table] = [f"It runs {when} of the year. Its catchability is {role}."]
+    blocks += _cohorts(stock, survey.adjusted_index, f"survey-{number}")
+    declines = mean_declines(survey, stock)
+    if np.isfinite(declines).any():
+        curve = {
+            "ages": [f"{age} to {age + 1}" for age in stock.ages[:-1]],
+            "correlation": _correlations(stock, survey.adjusted_index),
+            "fall in log index": declines,
+        }
+        caption = "Along cohorts, from one age to the next."
+        if survey.catchability is not None:
+            curve["catchability"] = survey.catchability[:-1]
+            curve["implied Z"] = declines + np.diff(np.log(survey.catchability))
+            curve["M"] = natural_declines(survey, stock)
+            caption += " If the implied Z is implausible, so is the catchability."
+        blocks.append(Table(caption, pd.DataFrame(curve)[np.isfinite(declines)]))
+    return Section(f"Survey: {survey.name}", blocks)
+
+
+def _cohorts(stock: Stock, numbers: Array, name: str) -> list[str | Chart | Table]:
+    caption = (
+        "Above, each cohort through the years: a straight line falls by Z a year. Below, each "
+        "value against the mean at its age: strong and weak cohorts run along diagonals, and "
+        "whole columns of one sign are year effects."
+    )
+    if (numbers > 0).any(axis=0).sum() < 2:
+        caption = "There is one age only, so no cohort can be followed."
+    table = pd.DataFrame(numbers, columns=[str(age) for age in stock.ages])
+    table.insert(0, "year", stock.years)
+    table = table.dropna(axis=1, how="all").dropna(thresh=2)
+    return [
+        Chart(f"{name}-cohorts", caption, partial(data_plots.cohorts, stock, numbers, name)),
+        Table("The values, by age", table, collapsed=True),
+    ]
+
+
+def _correlations(stock: Stock, numbers: Array) -> Array:
+    """(ages - 1,) correlation of log numbers with the same cohorts' a year later."""
+    logs = pd.DataFrame(np.log(np.where(numbers > 0, numbers, np.nan)))
+    later = logs.shift(-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        pairs = range(len(stock.ages) - 1)
+        return np.array([logs[i].corr(later[i + 1], min_periods=_FEWEST_PAIRS) for i in pairs])

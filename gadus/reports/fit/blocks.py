@@ -1,0 +1,91 @@
+"""Parts that the reports of stock fits and of growth fits share."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gadus.diagnostics.fit_tables import optional_table
+from gadus.reports.render.cells import cell, number
+from gadus.reports.render.page import Chart, Section, Table
+
+Record = dict[str, Any]  # the content of fit.json
+# Refits that end within this relative distance have found the same optimum.
+_SAME_ESTIMATES = 0.01
+_SAME_LIKELIHOOD = 0.01
+
+
+def chart(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Chart:
+    return Chart(name, caption, partial(draw, *data))
+
+
+def title(record: Record) -> str:
+    return f"{record['stock']}: {record['model']} fit"
+
+
+def subtitle(record: Record) -> str:
+    (first, last), (young, old) = record["years"], record["ages"]
+    preset = f"preset {record['preset']}" if record["preset"] else "no preset"
+    return f"{first}-{last}, ages {young}-{old}{'+' * record['plus_group']}; {preset}"
+
+
+def with_interval(row: Any) -> str:
+    if pd.isna(row.lower) or pd.isna(row.upper):
+        return number(row.estimate)
+    return f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})"
+
+
+def framed(record: Record, findings: list[str]) -> list[str]:
+    """The verdict: a failure to converge comes before any finding."""
+    message = record["message"].strip().rstrip(".")
+    if not record["converged"]:
+        reason = f" ({message})" if message else ""
+        return [f"The fit did not converge{reason}. Do not rely on what follows.", *findings]
+    note = f" {message[0].upper()}{message[1:]}." if message else ""
+    return [*findings, f"The fit converged.{note}"]
+
+
+def jitter_finding(folder: Path) -> list[str]:
+    table = optional_table(folder, "jitter")
+    if table is None:
+        return []
+    refits = table[table.start > 0]
+    ended = refits[refits.converged]
+    same = int((ended.largest_change < _SAME_ESTIMATES).sum())
+    finding = (
+        f"Of {len(refits)} refits from random starts, {len(ended)} converged and {same} ended "
+        f"within {_SAME_ESTIMATES:.0%} of these estimates."
+    )
+    if (ended.neg_log_likelihood < table.neg_log_likelihood.iloc[0] - _SAME_LIKELIHOOD).any():
+        finding += " At least one found a higher likelihood, so this fit is a local optimum."
+    return [finding]
+
+
+def details(folder: Path, record: Record) -> Section:
+    """Fit statistics, settings and parameters."""
+    statistics = {"neg_log_likelihood": record["neg_log_likelihood"], **record["diagnostics"]}
+    rows = [(name, statistic(v)) for name, v in statistics.items() if _is_scalar(v)]
+    settings = [(name, json.dumps(value)) for name, value in record["settings"].items()]
+    blocks = [
+        Table("Fit statistics.", pd.DataFrame(rows, columns=["Statistic", "Value"])),
+        Table("Settings", pd.DataFrame(settings, columns=["Setting", "Value"]), collapsed=True),
+    ]
+    for name, caption in (("parameters", "Parameters"), ("jitter", "Refits from random starts")):
+        if (table := optional_table(folder, name)) is not None:
+            if "neg_log_likelihood" in table:
+                table["neg_log_likelihood"] = table.neg_log_likelihood.map(statistic)
+            blocks.append(Table(caption, table, collapsed=True))
+    return Section("Model", [block for block in blocks if not block.frame.empty])
+
+
+def statistic(value: Any) -> str:
+    """Likelihoods and R-hat are read by their decimals."""
+    return f"{value:,.3f}" if isinstance(value, float) and abs(value) >= 1 else cell(value)
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, int | float | str)

@@ -1,0 +1,203 @@
+"""The report of a stock fit."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gadus.diagnostics.fit_tables import optional_table
+from gadus.management.risk import ACCEPTED_RISK
+from gadus.reports.fit import blocks as fit_blocks
+from gadus.reports.fit import figures as fit_figures
+from gadus.reports.fit import residual_figures
+from gadus.reports.fit.blocks import Record, chart, with_interval
+from gadus.reports.render.cells import percent
+from gadus.reports.render.page import Page, Section, Table, Tone
+from gadus.reports.render.plots import label, quantity_name
+from gadus.storage.files import read_csv, read_json
+
+# The rule of thumb that reviews commonly apply to long-lived species.
+_USUAL_RHO = (-0.15, 0.20)
+
+
+def page(folder: Path) -> Page:
+    record = read_json(folder / "fit.json")
+    summary = read_csv(folder / "summary.csv")
+    risk = optional_table(folder, "risk")
+    findings, tone = _status(record, summary, risk)
+    pattern, worrying = _retrospective_finding(folder)
+    tone = "warning" if worrying and tone == "good" else tone
+    return Page(
+        title=fit_blocks.title(record),
+        subtitle=fit_blocks.subtitle(record),
+        verdict=fit_blocks.framed(record, findings + pattern + fit_blocks.jitter_finding(folder)),
+        tone=tone if record["converged"] else "bad",
+        sections=[
+            _trends(record, summary, risk),
+            _population(folder, record, summary),
+            _surveys(folder),
+            _priors(folder),
+            _refits(folder, record, summary),
+            fit_blocks.details(folder, record),
+        ],
+        assumptions=record["assumptions"],
+        credit=record["credit"],
+    )
+
+
+def _status(
+    record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None
+) -> tuple[list[str], Tone]:
+    year = summary.year.max()
+    last = summary[summary.year == year].set_index("quantity")
+    scale = []
+    if not record["absolute"]:
+        scale = ["Surveys alone give no absolute scale: read the trends, SSB / Blim and Z."]
+    if risk is None:
+        return [f"The fit runs to {year}. It has no Blim to judge SSB against.", *scale], "neutral"
+    chance = risk.p_below_blim.iloc[-1]
+    status = f"In {year}, SSB is {with_interval(last.loc['ssb_over_blim'])} times Blim"
+    basis = f"Blim is {record['blim_basis']}."
+    if pd.isna(chance):
+        return [f"{status}.", basis, *scale], "neutral"
+    findings = [f"{status}, and the chance that it is below Blim is {percent(chance)}."]
+    tone: Tone = "good" if chance <= ACCEPTED_RISK else "warning" if chance < 0.5 else "bad"
+    if record["blim_basis"] == "the lowest SSB":
+        # SSB cannot be under its own minimum, so a small risk says nothing.
+        findings = [f"{status}."]
+        basis = (
+            "Blim is taken as the lowest SSB of the series, so this says little about risk. "
+            "Set `blim` in stock.toml to judge the stock's status."
+        )
+        tone = "neutral"
+    return [*findings, " ".join([f"Intervals are 95%. {basis}", *scale])], tone
+
+
+def _retrospective_finding(folder: Path) -> tuple[list[str], bool]:
+    table = optional_table(folder, "mohns_rho")
+    if table is None or "ssb" not in set(table.quantity):
+        return [], False
+    row = table.set_index("quantity").loc["ssb"]
+    if pd.isna(row.rho):
+        return ["No retrospective peel could be fitted."], True
+    low, high = _USUAL_RHO
+    outside = not low <= row.rho <= high
+    finding = (
+        f"Mohn's rho for SSB over {row.peels:.0f} peels is {row.rho:+.2f}, "
+        f"{'outside' if outside else 'within'} the usual range of {low:.2f} to {high:.2f}"
+    )
+    if outside:
+        finding += f": later data have revised SSB {'down' if row.rho > 0 else 'up'}"
+    return [f"{finding}."], outside
+
+
+def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) -> Section:
+    young, old = record["mean_mortality_ages"]
+    caption = f"Estimates with 95% intervals. Mortality is the mean over ages {young}-{old}."
+    names = {q: label(q, record["units"], record["absolute"]) for q in summary.quantity.unique()}
+    latest = summary[summary.year == summary.year.max()]
+    final = pd.DataFrame(
+        {
+            "Quantity": latest.quantity.map(names),
+            "Estimate": latest.estimate,
+            "Lower 95%": latest.lower,
+            "Upper 95%": latest.upper,
+        }
+    )
+    texts = summary.assign(text=[with_interval(row) for row in summary.itertuples()])
+    by_year = texts.pivot(index="year", columns="quantity", values="text")[list(names)]
+    return Section(
+        "Trends",
+        [
+            chart("trends", caption, fit_figures.trends, summary, risk, record),
+            Table(f"Estimates for {summary.year.max()}.", final, headline=True),
+            Table("Every year", by_year.rename(columns=names), collapsed=True),
+        ],
+    )
+
+
+def _population(folder: Path, record: Record, summary: pd.DataFrame) -> Section:
+    blocks = []
+    at_age = optional_table(folder, "at_age")
+    if at_age is not None and record["absolute"]:
+        for name, quantity, words in (
+            ("mortality-at-age", "f", "Fishing mortality at age"),
+            ("numbers-at-age", "numbers", "Numbers at age at the start of the year"),
+        ):
+            caption = f"{words}, with 95% intervals."
+            blocks.append(chart(name, caption, fit_figures.at_age, at_age, quantity, record))
+    elif at_age is not None:
+        groups = optional_table(folder, "mortality_groups")
+        cohorts = "Numbers at age against each age's mean. Cohorts run along the diagonals."
+        blocks += [
+            chart("mortality-at-age", "Total mortality.", fit_figures.mortality, groups, at_age),
+            chart("numbers-at-age", cohorts, fit_figures.relative_numbers, at_age),
+        ]
+    if {"ssb", "recruitment"} <= set(summary.quantity):
+        caption = "Recruits against the SSB that spawned them, and mortality against SSB."
+        blocks.append(chart("stock-recruit", caption, fit_figures.against_ssb, summary, record))
+    return Section("Population", blocks)
+
+
+def _surveys(folder: Path) -> Section:
+    residuals = optional_table(folder, "residuals")
+    if residuals is None:
+        return Section("Fit to the surveys", [])
+    blocks = []
+    for position, (name, rows) in enumerate(residuals.groupby("survey", sort=False), 1):
+        fitted = (
+            f"{name}: observed (points) and predicted (line) indices, without year effects. "
+            "Zeros are not shown."
+        )
+        left = (
+            f"{name}: standardized residuals, after any year effects. Lines join the means; "
+            "a pattern in them is something that the model misses."
+        )
+        blocks += [
+            chart(f"survey-{position}-fit", fitted, residual_figures.survey_fit, rows),
+            chart(f"survey-{position}-residuals", left, residual_figures.patterns, rows),
+        ]
+    caption = (
+        "Catchability at age, assumed or estimated, and what all ages of a survey share in a "
+        "year: the estimated year effect or, in a model without them, the mean residual."
+    )
+    catchability = read_csv(folder / "catchability.csv")
+    blocks.append(chart("catchability", caption, residual_figures.surveys, catchability, residuals))
+    return Section("Fit to the surveys", blocks)
+
+
+def _priors(folder: Path) -> Section:
+    table = optional_table(folder, "priors")
+    if table is None:
+        return Section("Priors and posteriors", [])
+    reading = (
+        "Each parameter has its prior on the left, over the range that holds 95% of it, and its "
+        "posterior on the right, scaled to the same width. Where they mirror each other the data "
+        "say little, and the prior decides."
+    )
+    charts = [
+        chart(f"priors-{group}", f"Priors and posteriors of {group}.", fit_figures.priors, rows)
+        for group, rows in table.groupby("group", sort=False)
+    ]
+    return Section("Priors and posteriors", [reading, *charts])
+
+
+def _refits(folder: Path, record: Record, summary: pd.DataFrame) -> Section:
+    blocks: list[Any] = []
+    if (peels := optional_table(folder, "retro")) is not None:
+        peels = peels[(peels.peel > 0) & peels.converged]
+        lines = peels.assign(fit=[f"To {record['years'][1] - n}" for n in peels.peel])
+        caption = "The fit with its 95% interval, and refits without the latest years."
+        blocks.append(chart("retrospective", caption, fit_figures.refits, summary, lines, record))
+        rho = read_csv(folder / "mohns_rho.csv").set_index("quantity").rho
+        frame = rho.rename(quantity_name).to_frame().T.reset_index(drop=True)
+        blocks.append(Table("Mohn's rho.", frame, headline=True))
+    if (without := optional_table(folder, "leave_one_out")) is not None:
+        without = without[without.converged]
+        lines = without.assign(fit="Without " + without.without)
+        caption = "The fit with its 95% interval, and refits without each survey."
+        blocks.append(chart("leave-one-out", caption, fit_figures.refits, summary, lines, record))
+    for name in ("retro_failures", "leave_one_out_failures"):
+        if (failures := optional_table(folder, name)) is not None:
+            blocks.append(Table("Refits that failed and are left out.", failures, headline=True))
+    return Section("Refits", blocks)

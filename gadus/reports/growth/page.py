@@ -1,0 +1,125 @@
+"""The report of a growth fit."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gadus.diagnostics.fit_tables import optional_table
+from gadus.reports.fit import blocks as fit_blocks
+from gadus.reports.fit import residual_figures
+from gadus.reports.fit.blocks import Record, chart, with_interval
+from gadus.reports.fit.figures import age_panels
+from gadus.reports.render import plots
+from gadus.reports.render.page import Page, Section, Table
+from gadus.reports.render.style import INK
+from gadus.storage.files import read_csv, read_json
+
+
+def page(folder: Path) -> Page:
+    record = read_json(folder / "fit.json")
+    weights = read_csv(folder / "weights.csv")
+    fitted = optional_table(folder, "fitted")
+    cohorts = optional_table(folder, "cohorts")
+    start = weights[weights.timing == 0]
+    caption = (
+        "Start-of-year weights with 95% intervals; the forecast is right of the dotted line. "
+        "Observations are at their own time of year."
+    )
+    sections = [
+        Section(
+            "Weights",
+            [
+                chart("weights", caption, _weights, start, fitted, record),
+                _latest(start, record),
+            ],
+        )
+    ]
+    if cohorts is not None:
+        caption = "Growth parameters of each cohort, with 95% intervals and their mean."
+        sections.append(Section("Cohorts", [chart("cohorts", caption, _cohorts, cohorts)]))
+    if fitted is not None:
+        against = "Observed against predicted weights, and the growth curve of each cohort."
+        left = "Residuals. Lines join the means; a pattern is something that the model misses."
+        blocks = [
+            chart("observed-predicted", against, _against, fitted, record),
+            chart("residuals", left, residual_figures.patterns, fitted, "residual", "Residual"),
+        ]
+        sections.append(Section("Fit to the data", blocks))
+    findings = _findings(start, fitted, record) + fit_blocks.jitter_finding(folder)
+    return Page(
+        title=fit_blocks.title(record),
+        subtitle=fit_blocks.subtitle(record),
+        verdict=fit_blocks.framed(record, findings),
+        tone="neutral" if record["converged"] else "bad",
+        sections=[*sections, fit_blocks.details(folder, record)],
+        assumptions=record["assumptions"],
+        credit=record["credit"],
+    )
+
+
+def _findings(start: pd.DataFrame, fitted: pd.DataFrame | None, record: Record) -> list[str]:
+    first, last = record["years"]
+    logs = np.log(start.pivot(index="year", columns="age", values="estimate").loc[first:last])
+    change = np.expm1((logs.iloc[-1] - logs.mean()).mean())
+    findings = [
+        f"Over all ages, fish in {last} are an estimated {abs(change):.0%} "
+        f"{'heavier' if change > 0 else 'lighter'} than the {first}-{last} average."
+    ]
+    if fitted is not None:
+        error = np.sqrt((np.log(fitted.observed / fitted.predicted) ** 2).mean())
+        findings.append(f"The model follows {len(fitted)} weights with RMS log error {error:.3f}.")
+    return findings
+
+
+def _latest(start: pd.DataFrame, record: Record) -> Table:
+    rows = start[start.year.isin([record["years"][1], start.year.max()])]
+    texts = rows.assign(text=[with_interval(row) for row in rows.itertuples()])
+    frame = texts.pivot(index="age", columns="year", values="text").rename_axis("Age")
+    unit = plots.label("weight", record["units"])
+    return Table(f"{unit} at the start of the year, with 95% intervals.", frame, headline=True)
+
+
+def _weights(start: pd.DataFrame, fitted: pd.DataFrame | None, record: Record) -> Figure:
+    by_age = start.groupby("age")
+    figure, axes = age_panels(list(by_age.groups), plots.label("weight", record["units"]))
+    for ax, (age, rows) in zip(axes, by_age, strict=True):
+        plots.band(ax, rows.year, rows.estimate, rows.lower, rows.upper, label="Start of year")
+        ax.axvline(record["years"][1] + 0.5, color=INK, linestyle=":", linewidth=1)
+        if fitted is not None:
+            seen = fitted[fitted.age == age]
+            ax.plot(seen.year, seen.predicted, color=plots.colour(1), lw=0.9, label="Predicted")
+            ax.plot(seen.year, seen.observed, "o", color=INK, markersize=2.2, label="Observed")
+        plots.year_axis(ax)
+    plots.legend(figure)
+    return figure
+
+
+def _cohorts(cohorts: pd.DataFrame) -> Figure:
+    names = list(cohorts.parameter.unique())
+    figure, axes = plots.panels(names, xlabel="Cohort")
+    for ax, name in zip(axes, names, strict=True):
+        rows = cohorts[cohorts.parameter == name]
+        plots.band(ax, rows.cohort, rows.estimate, rows.lower, rows.upper)
+        plots.reference_line(ax, rows.estimate.mean())
+        plots.year_axis(ax)
+    return figure
+
+
+def _against(fitted: pd.DataFrame, record: Record) -> Figure:
+    unit = plots.label("weight", record["units"])
+    figure, (pairs, curves) = plots.panels(2, height=3.2, sharex=False)
+    pairs.loglog(fitted.predicted, fitted.observed, "o", markersize=2.5, alpha=0.6)
+    ends = [fitted.predicted.min(), fitted.predicted.max()]
+    pairs.plot(ends, ends, color=INK, linestyle=":", linewidth=1.1)
+    plots.log_axis(pairs)
+    plots.log_axis(pairs, "x")
+    pairs.set(xlabel=f"Predicted {unit.lower()}", ylabel=f"Observed {unit.lower()}")
+    cohort = fitted.year - fitted.age
+    points = curves.scatter(fitted.age, fitted.observed, 6, cohort, cmap="viridis")
+    for born, rows in fitted.groupby(cohort):
+        curves.plot(rows.age, rows.predicted, color=points.to_rgba(born), linewidth=0.7)
+    curves.set(xlabel="Age", ylabel=unit)
+    figure.colorbar(points, ax=curves, label="Cohort")
+    return figure

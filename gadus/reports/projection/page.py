@@ -1,0 +1,203 @@
+"""The projection report: catch options, fan charts and per-recruit curves."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gadus.management.risk import ACCEPTED_RISK
+from gadus.reports.render import plots
+from gadus.reports.render.cells import number
+from gadus.reports.render.page import Chart, Page, Section, Table
+from gadus.storage.files import read_csv, read_json
+
+MAX_FANS = 12
+
+
+def page(folder: Path) -> Page:
+    """The page for a folder that `gadus project` wrote."""
+    details = read_json(folder / "projection.json")
+    table = read_csv(folder / "projection.csv")
+    history = read_csv(folder / "projection_history.csv")
+    points = read_csv(folder / "reference_points.csv")
+    curves = read_csv(folder / "per_recruit.csv")
+    verdict, tone = _verdict(table, details)
+    fans = [
+        Chart(
+            name=f"projected-{quantity}",
+            caption=f"{words}: median and 95% interval"
+            + (", after the assessed years in grey." if quantity != "yield" else "."),
+            draw=partial(_fans, quantity, table, history, details),
+        )
+        for quantity, words in [("ssb", "SSB"), ("yield", "Yield"), ("recruitment", "Recruitment")]
+    ]
+    options: list[Any] = [
+        Table(caption="Catch options (medians).", frame=_options(table, details), headline=True),
+        Table(caption="Every year, with 95% intervals.", frame=_by_year(table), collapsed=True),
+    ]
+    if details["blim"] is not None:
+        caption = "The chance that SSB is under Blim. The line marks 5%."
+        options.insert(1, Chart(name="projected-risk", caption=caption, draw=partial(_risk, table)))
+    first, last = details["fbar_ages"]
+    references: list[Any] = [
+        Table(
+            caption=f"Reference points, as Fbar over ages {first}-{last}.",
+            frame=_points(points),
+            headline=True,
+        ),
+        Chart(
+            name="per-recruit",
+            caption="Yield and SSB per recruit under recent conditions, with 95% intervals.",
+            draw=partial(_per_recruit, curves, points, details),
+        ),
+    ]
+    return Page(
+        title=f"{details['stock']}: projections to {table['year'].max()}",
+        subtitle=f"{details['model']}, {details['draws']:,} draws",
+        verdict=verdict,
+        tone=tone,
+        sections=[
+            Section("Catch options", options),
+            Section("Trajectories", fans),
+            Section("Reference points", references),
+        ],
+        assumptions=details["assumptions"],
+        credit=details["credit"],
+    )
+
+
+def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], Any]:
+    sentences, tone = [], "neutral"
+    year = table["year"].max()
+    risk = table[(table["quantity"] == "p_below_blim") & (table["year"] == year)]
+    groups = {
+        "at most 5%": risk["upper"] <= ACCEPTED_RISK,
+        "within Monte Carlo error of 5%": (risk["upper"] > ACCEPTED_RISK)
+        & (risk["lower"] <= ACCEPTED_RISK),
+        "over 5%": risk["lower"] > ACCEPTED_RISK,
+    }
+    for words, inside in groups.items():
+        if inside.any():
+            listed = ", ".join(f"{r.option} ({r.estimate:.1%})" for r in risk[inside].itertuples())
+            sentences.append(
+                f"The chance that SSB is under Blim in {year} is {words} for {listed}."
+            )
+    if risk.empty:
+        sentences.append("This fit has no Blim on its own scale, so no risk is given.")
+    else:
+        safe = groups["at most 5%"]
+        tone = "good" if safe.all() else "bad" if groups["over 5%"].all() else "warning"
+        start = table[
+            (table["quantity"] == "p_below_blim") & (table["year"] == table["year"].min())
+        ]
+        if len(start) and start["year"].iloc[0] < year and start["lower"].min() > ACCEPTED_RISK:
+            sentences.append(
+                f"In {start['year'].iloc[0]} it is at least {start['estimate'].min():.0%} "
+                "under every option."
+            )
+    if not details["absolute"]:
+        sentences.append("SSB and yield are in survey units: this fit has no absolute yield.")
+    if not details["converged"]:
+        return ["The fit did not converge, so do not rely on these figures.", *sentences], "bad"
+    return sentences, tone
+
+
+def _options(table: pd.DataFrame, details: dict[str, Any]) -> pd.DataFrame:
+    first, last = table["year"].min(), table["year"].max()
+    median = table.set_index(["quantity", "year", "option"])["estimate"].sort_index()
+    columns = {
+        f"Fbar {first}": median["fbar", first].map("{:.3f}".format),
+        f"Yield {first}": median["yield", first].map(number),
+        f"Yield {last}": median["yield", last].map(number),
+        f"SSB {last}": median["ssb", last].map(number),
+    }
+    if details["blim"] is not None:
+        columns[f"P(SSB<Blim) {last}"] = median["p_below_blim", last].map("{:.1%}".format)
+    return pd.DataFrame(columns).loc[table["option"].unique()].rename_axis("Option").reset_index()
+
+
+def _by_year(table: pd.DataFrame) -> pd.DataFrame:
+    text = [
+        f"{r.estimate:.1%}"
+        if r.quantity == "p_below_blim"
+        else f"{number(r.estimate)} ({number(r.lower)} to {number(r.upper)})"
+        for r in table.itertuples()
+    ]
+    wide = table.assign(text=text, year=table["year"].astype(str)).pivot_table(
+        index=["option", "year"], columns="quantity", values="text", aggfunc="first", sort=False
+    )
+    names = {"ssb": "SSB", "p_below_blim": "P(SSB<Blim)"}
+    return wide.reset_index().rename(columns=lambda name: names.get(name, name.capitalize()))
+
+
+def _points(points: pd.DataFrame) -> pd.DataFrame:
+    absent = points["estimate"].isna()
+    interval = [f"{r.lower:.3f} to {r.upper:.3f}" for r in points.itertuples()]
+    return pd.DataFrame(
+        {
+            "Point": points["quantity"].str.capitalize(),
+            "Median": np.where(absent, "does not exist", points["estimate"].map("{:.3f}".format)),
+            "95% interval": np.where(absent, "", interval),
+            "Draws that have one": points["exists"].map("{:.0%}".format),
+        }
+    )
+
+
+def _fans(
+    quantity: str, table: pd.DataFrame, history: pd.DataFrame, details: dict[str, Any]
+) -> Figure:
+    names = list(table["option"].unique())
+    # With many options, an even spread of them; the tables have all.
+    shown = names[:: -(-len(names) // MAX_FANS)]
+    ylabel = plots.label(quantity, details["units"], details["absolute"])
+    figure, axes = plots.panels(shown, sharey=True, xlabel="Year", ylabel=ylabel)
+    past = history[history["quantity"] == quantity].tail(20)
+    for ax, name in zip(axes, shown, strict=True):
+        rows = table[(table["option"] == name) & (table["quantity"] == quantity)]
+        joined = pd.concat([past.tail(1), rows])
+        colour = plots.colour(names.index(name))
+        for part, shade in ((past, "0.4"), (joined, colour)):
+            plots.band(
+                ax, part["year"], part["estimate"], part["lower"], part["upper"], color=shade
+            )
+        ax.plot(rows["year"], rows["estimate"], "o", color=colour, markersize=3)
+        if quantity == "ssb" and details["blim"] is not None:
+            plots.blim_line(ax, details["blim"])
+        plots.year_axis(ax)
+    axes[0].set_ylim(bottom=0)
+    plots.legend(figure)
+    return figure
+
+
+def _risk(table: pd.DataFrame) -> Figure:
+    figure, (ax,) = plots.panels(1, columns=1, xlabel="Year", ylabel="P(SSB < Blim)")
+    risks = table[table["quantity"] == "p_below_blim"].groupby("option", sort=False)
+    for i, (name, rows) in enumerate(risks):
+        ax.plot(rows["year"], rows["estimate"], "o-", color=plots.colour(i), label=name)
+    plots.reference_line(ax, ACCEPTED_RISK)
+    ax.set_ylim(-0.02, 1.02)
+    plots.year_axis(ax)
+    plots.legend(figure)
+    return figure
+
+
+def _per_recruit(curves: pd.DataFrame, points: pd.DataFrame, details: dict[str, Any]) -> Figure:
+    unit = details["units"].get("weight", "weight units")
+    figure, axes = plots.panels(
+        ["Yield per recruit", "SSB per recruit"], columns=2, xlabel="Fbar", ylabel=unit
+    )
+    found = points.dropna(subset="estimate")
+    reach = max(1.0, 1.3 * found["estimate"].max()) if len(found) else 1.0
+    for ax, quantity in zip(axes, ("yield", "ssb"), strict=True):
+        rows = curves[(curves["quantity"] == quantity) & (curves["fbar"] <= reach)]
+        plots.band(ax, rows["fbar"], rows["estimate"], rows["lower"], rows["upper"], color="0.4")
+        for i, point in enumerate(found.itertuples()):
+            height = np.interp(point.estimate, rows["fbar"], rows["estimate"])
+            name = point.quantity.capitalize()
+            ax.plot(point.estimate, height, "osD^vP"[i % 6], color=plots.colour(i), label=name)
+        ax.set_ylim(bottom=0)
+    plots.legend(figure)
+    return figure

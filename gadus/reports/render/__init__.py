@@ -1,0 +1,1 @@
+"""What every report shares: pages, figure style, HTML and terminal text."""

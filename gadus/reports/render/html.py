@@ -1,0 +1,70 @@
+"""A page as one self-contained HTML file, with its figures also as files."""
+
+import base64
+import io
+import re
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from gadus.reports.render.cells import text_columns
+from gadus.reports.render.page import Chart, Page, Table
+from gadus.reports.render.style import styled
+from gadus.storage.files import write_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 130
+
+
+def write_report(page: Page, folder: Path, drawn: Mapping[str, bytes] | None = None) -> Path:
+    """`drawn` holds the images that a Painter has finished so far."""
+    images = {}
+    for chart in reversed(page.charts):
+        data = (drawn or {}).get(chart.name) or png(chart)
+        stem = re.sub(r"[^\w.-]+", "-", chart.name)
+        write_bytes(folder / "figures" / f"{stem}.png", data)
+        images[chart.name] = base64.b64encode(data).decode()
+    template = _templates().get_template("report.html")
+    text = template.render(page=page, images=images, version=version("gadus"))
+    write_bytes(folder / "report.html", text.encode())
+    return folder / "report.html"
+
+
+def notebook_html(page: Page) -> str:
+    """The verdict, the headline tables and the first figure."""
+    charts = page.charts[:1]
+    images = {chart.name: base64.b64encode(png(chart)).decode() for chart in charts}
+    template = _templates().get_template("notebook.html")
+    return template.render(page=page, charts=charts, images=images)
+
+
+def draw(chart: Chart) -> "Figure":
+    with styled():
+        return chart.draw()
+
+
+def png(chart: Chart) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        chart.draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+    return buffer.getvalue()
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gadus.reports.render"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["text_columns"] = text_columns
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    return environment

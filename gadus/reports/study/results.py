@@ -1,0 +1,103 @@
+"""The stored scores of a simulation test, as its report needs them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gadus.storage.files import read_csv, read_json
+from gadus.storage.output_folder import MANIFEST
+from gadus.storage.replicates import Results
+
+PROJECTED = "projected_ssb_over_blim"
+# In order of interest: an estimator is judged on the first that it has.
+NAMES = {
+    "ssb_over_blim": "SSB/Blim",
+    "ssb": "SSB",
+    "weight": "weight at age",
+    "ssb_trend": "the trend in SSB",
+    "zbar": "mean Z",
+    "fbar": "Fbar",
+    "biomass": "biomass",
+    "recruitment": "recruitment",
+    "recruitment_trend": "the trend in recruitment",
+    "midyear_weight": "mid-year weight",
+    "weight_forecast": "forecast weight",
+    PROJECTED: "projected SSB/Blim",
+}
+
+
+class Score(NamedTuple):
+    value: float
+    error: float
+    n: int
+
+
+@dataclass(frozen=True, eq=False)
+class StudyResults:
+    manifest: dict[str, Any]
+    scores: pd.DataFrame
+    comparisons: pd.DataFrame
+    reliability: pd.DataFrame
+    trajectories: pd.DataFrame
+    failed_fits: pd.DataFrame
+
+    @classmethod
+    def read(cls, folder: Path) -> "StudyResults":
+        # Refuses a run that was extended and not finished, whose scores are out of date.
+        Results(folder)
+        names = ("scores", "comparisons", "reliability", "trajectories", "failed_fits")
+        tables = [read_csv(folder / f"{name}.csv") for name in names]
+        tables[1]["baseline"] = tables[1]["baseline"].astype(str)
+        return cls(read_json(folder / MANIFEST), *tables)
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self.manifest.get("details", {})
+
+    @cached_property
+    def scenarios(self) -> list[str]:
+        return list(self.scores["scenario"].unique())
+
+    @cached_property
+    def estimators(self) -> list[str]:
+        return list(self.scores["estimator"].unique())
+
+    @cached_property
+    def arms(self) -> list[tuple[str, str]]:
+        """The pairs of a scenario and an estimator that were run."""
+        return list(dict.fromkeys(zip(*(self.scores[k] for k in _ARM), strict=True)))
+
+    @cached_property
+    def judged_on(self) -> dict[str, str]:
+        """Each estimator's main quantity."""
+        scored = self.scores[self.scores["metric"] != "converged"]
+        main = {}
+        for name in self.estimators:
+            has = set(scored.loc[scored["estimator"] == name, "quantity"])
+            has = has or set(self.scores.loc[self.scores["estimator"] == name, "quantity"])
+            main[name] = next(quantity for quantity in NAMES if quantity in has)
+        return main
+
+    def score(
+        self, scenario: str, estimator: str, metric: str, period: str = "all", quantity: str = ""
+    ) -> Score | None:
+        """One score, by default of the estimator's main quantity."""
+        if metric == "converged":
+            return self._converged.get((scenario, estimator))
+        key = scenario, estimator, quantity or self.judged_on[estimator], period, metric
+        return self._summaries.get(key)
+
+    @cached_property
+    def _summaries(self) -> dict[tuple[str, ...], Score]:
+        rows = self.scores[self.scores["period"].isin(["all", "terminal"])]
+        return {tuple(row[:5]): Score(*row[5:]) for row in rows.itertuples(index=False)}
+
+    @cached_property
+    def _converged(self) -> dict[tuple[str, ...], Score]:
+        return {key[:2]: score for key, score in self._summaries.items() if key[4] == "converged"}
+
+
+_ARM = ("scenario", "estimator")

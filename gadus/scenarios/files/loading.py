@@ -1,0 +1,146 @@
+"""Reading a scenario, and checking all of it before any work starts."""
+
+import codecs
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from gadus.core.errors import InputError, suggestion
+from gadus.core.settings import validate
+from gadus.estimators.registry import find_estimator
+from gadus.scenarios.conditioning import check_truth
+from gadus.scenarios.files.grid import expand, overlay
+from gadus.scenarios.files.template import default_study
+from gadus.scenarios.scenario import Cell, Scenario
+from gadus.scenarios.simulation_test.replicate import candidates
+from gadus.scenarios.simulation_test.settings import Header, StudySettings
+from gadus.stocks.loading import BUNDLED, load_stock
+from gadus.stocks.stock import Stock
+from gadus.storage.files import FORMAT_VERSION
+
+_BUILT_IN = Path(__file__).parents[1] / "built_in"
+_DEFAULT = "The default study"
+_MAX_BYTES = 1_000_000
+_STOCK_KEYS = {"stock_weight", "ages", "years", "plus_group"}
+_SCENARIO_KEYS = {"conditioning", "life_history", "estimators", "procedures", "grid"}
+
+
+def built_in_scenarios() -> dict[str, str]:
+    """Descriptions by name."""
+    return {name: _read(path)["description"] for name, path in _built_in_files().items()}
+
+
+def load_scenario(
+    source: Any,
+    replicates: int | None = None,
+    seed: int | None = None,
+    estimators: Iterable[Any] = (),
+) -> Scenario:
+    """A built-in name, a TOML file, its tables as a dict, or a stock for the default study.
+
+    `estimators` are tested beside the scenario's own: names, functions or Estimators.
+    """
+    name, where, folder, tables = _find(source)
+    version = tables.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{where}: format_version is {version!r}, and this gadus reads {FORMAT_VERSION}. "
+            "If the file is from a newer gadus, upgrade."
+        )
+    given = {key: tables.pop(key) for key in Header.model_fields if key in tables}
+    header = validate(Header, given, where)
+    asked = {key: n for key, n in (("replicates", replicates), ("seed", seed)) if n is not None}
+    header = validate(Header, header.model_dump() | asked, "Option")
+
+    for model in estimators:
+        label = model if isinstance(model, str) else find_estimator(model).name
+        tables = overlay(tables, {"estimators": {label: {"model": model}}}, where)
+    grid = tables.pop("grid", {})
+    closed_loop = _mentions(tables, "procedures") or _mentions(grid, "procedures")
+    kind, check = _closed_loop() if closed_loop else (StudySettings, candidates)
+    known = [*kind.model_fields, *Header.model_fields, "grid", "format_version", "procedures"]
+    for key in tables:
+        if key not in known:
+            raise InputError(f"{where}: unknown setting '{key}'. {suggestion(str(key), known)}")
+
+    stock_at = cache(lambda source: _stock(source, folder))
+    cells = []
+    for label, values in expand(tables, grid, kind.model_fields, where).items():
+        place = f"{where}, cell '{label}'" if grid and where != _DEFAULT else where
+        settings = validate(kind, values, place)
+        try:
+            stock = stock_at(settings.conditioning.stock) if settings.conditioning else None
+            cells.append(Cell(label, settings, stock))
+            check_truth(cells[-1], folder)
+            check(cells[-1], folder)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return Scenario(
+        name=name, folder=folder, cells=tuple(cells), closed_loop=closed_loop, **dict(header)
+    )
+
+
+def _closed_loop() -> tuple[Any, Callable[[Cell, Path], Any]]:
+    from gadus.scenarios.closed_loop.driver import LoopSettings, check
+
+    return LoopSettings, check
+
+
+def _mentions(table: Any, key: str) -> bool:
+    if not isinstance(table, Mapping):
+        return False
+    return key in table or any(_mentions(inner, key) for inner in table.values())
+
+
+def _built_in_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"), key=lambda p: p.stem)}
+
+
+def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
+    """The scenario's name, what to call it in messages, its folder, and its tables."""
+    if isinstance(source, Mapping):
+        return "study", "The scenario", Path.cwd(), dict(source)
+    if isinstance(source, Stock):
+        return source.name, _DEFAULT, Path.cwd(), default_study(source)
+    built_in = _built_in_files()
+    if isinstance(source, str) and source in built_in:
+        return source, source, Path.cwd(), _read(built_in[source])
+    path = Path(source).expanduser()
+    if source not in BUNDLED and not path.exists():
+        raise InputError(
+            f"'{source}' is no file or folder, and no built-in scenario. Check the path. "
+            f"{suggestion(str(source), built_in)}"
+        )
+    if path.is_file() and path.suffix.lower() == ".toml":
+        tables = _read(path)
+        if tables.keys() & _SCENARIO_KEYS or not tables.keys() & _STOCK_KEYS:
+            return path.stem, str(path), path.resolve().parent, tables
+    named = path.resolve().parent if path.name == "stock.toml" else path.resolve()
+    return named.stem, _DEFAULT, Path.cwd(), default_study(load_stock(source))
+
+
+def _stock(source: Any, folder: Path) -> Stock:
+    if isinstance(source, Stock) or source in BUNDLED:
+        return load_stock(source)
+    return load_stock(folder / Path(source).expanduser())
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES:,} bytes, too large for a scenario.")
+        data = path.read_bytes()
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return tomllib.loads(data.decode("utf-16"))
+        return tomllib.loads(data.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, write paths with "
+            "/, and give each key once."
+        ) from None

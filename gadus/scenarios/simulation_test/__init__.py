@@ -1,0 +1,1 @@
+"""Simulation tests: estimators fitted to data whose truth is known, and their grades."""

@@ -1,0 +1,136 @@
+"""One replicate of a simulation test, from the truth to every estimate beside it."""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gadus.core.errors import InputError
+from gadus.core.settings import Settings, validate
+from gadus.diagnostics.retrospective import retrospective
+from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.fit import GrowthFit
+from gadus.estimators.registry import find_estimator
+from gadus.estimators.series import Series
+from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.noise import Noise
+from gadus.operating_models.realisation import Realisation
+from gadus.scenarios.scenario import Cell
+from gadus.scenarios.simulation_test.estimates import (
+    STATUS,
+    Rows,
+    Truth,
+    growth_rows,
+    projection_rows,
+    retrospective_rows,
+    rows,
+    stock_rows,
+)
+from gadus.scenarios.simulation_test.settings import Scoring
+from gadus.stocks.stock import Stock
+
+
+@dataclass(frozen=True, eq=False)
+class Tested:
+    """An estimator with its settings, fitted to every so many replicates."""
+
+    estimator: Estimator
+    settings: Settings
+    every: int
+
+
+def candidates(cell: Cell, folder: Path) -> dict[str, Tested]:
+    """The cell's estimators by name."""
+    found = {}
+    for name, entry in cell.settings.estimators.items():
+        try:
+            estimator = find_estimator(name if entry.model is None else entry.model, folder)
+            if cell.stock is not None:
+                settings = estimator.configure(cell.stock, entry.preset, entry.settings)
+            elif entry.preset is not None:
+                raise InputError("A life history has no presets. Give settings in its place.")
+            else:
+                settings = validate(estimator.settings, entry.settings, "settings")
+            if estimator.kind == "growth" and not cell.settings.weights.sd:
+                raise InputError("A growth model needs sampled weights. Set sd in [weights].")
+        except InputError as error:
+            raise InputError(f"estimators.{name}: {error}") from None
+        found[name] = Tested(estimator, settings, entry.every)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A cell that is ready to run."""
+
+    model: OperatingModel
+    estimators: Mapping[str, Tested]
+    scoring: Scoring
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Called with a replicate's number. Every cell meets the same random numbers."""
+
+    trials: Mapping[str, Trial]
+    seed: int
+
+    def __call__(self, replicate: int) -> dict[str, list[Rows]]:
+        noise, table = Noise(self.seed, replicate), []
+        for scenario, trial in self.trials.items():
+            world = Realisation(trial.model, noise)
+            truth = Truth.of(world, trial.scoring)
+            # Each fit gets a copy, so that an estimator which edits its data spoils no other.
+            data = pickle.dumps(world.observe(world.past))
+            for name, tested in trial.estimators.items():
+                if replicate % tested.every == 0:
+                    blocks, converged, message = _assess(
+                        tested, pickle.loads(data), truth, trial.scoring
+                    )
+                    labels = {"scenario": scenario, "estimator": name}
+                    verdict = {"converged": converged, "message": message[:300]}
+                    table += [labels | block | verdict for block in blocks]
+        return {"replicates": table}
+
+
+def _assess(
+    tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
+) -> tuple[list[Rows], bool, str]:
+    """The rows of one fit, whether it converged, and if not, why. A failure leaves one row."""
+    try:
+        with np.errstate(all="ignore"):
+            return _fit(tested, stock, truth, scoring)
+    except Exception as error:
+        quantity = "weight" if tested.estimator.kind == "growth" else STATUS
+        nothing = np.full(1, np.nan)
+        reason = f"{type(error).__name__}: {error}"
+        return [rows(quantity, stock.years[-1:], nothing, Series(nothing))], False, reason
+
+
+def _fit(
+    tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
+) -> tuple[list[Rows], bool, str]:
+    noise, year = truth.world.noise, int(stock.years[-1])
+    seed = int(noise.generator("estimator", year).integers(2**31))
+    fit = tested.estimator.fit(stock, tested.settings, FitContext(seed=seed))
+    if isinstance(fit, GrowthFit):
+        blocks = list(growth_rows(fit, truth, scoring.projection_years))
+    else:
+        blocks = list(stock_rows(fit, truth))
+    if not blocks:
+        raise InputError("It gives no series that can be scored, such as ssb or ssb_over_blim.")
+    if not fit.converged:
+        return blocks, False, fit.message or "It did not converge."
+    for block in blocks:
+        if not np.isfinite(block["estimate"]).all():
+            return blocks, False, f"Its {block['quantity']} is not finite."
+    if not isinstance(fit, GrowthFit):
+        blocks += projection_rows(fit, truth, scoring, noise.generator("projection", year))
+        if scoring.retro:
+            peels = retrospective(
+                tested.estimator, fit, tested.settings, scoring.retro, stock, seed
+            )
+            blocks += retrospective_rows(peels.rho, fit.stock.years[-1:])
+    return blocks, True, ""

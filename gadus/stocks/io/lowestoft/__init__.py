@@ -1,0 +1,1 @@
+"""The Lowestoft (ICES VPA) format."""

@@ -1,0 +1,80 @@
+"""Write a stock, real or simulated, as Lowestoft files for SAM and FLR."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gadus.core.arrays import Array
+from gadus.stocks.io.lowestoft.folder import FILE_NAMES, NO_PLUS_GROUP
+from gadus.stocks.io.text import printable
+from gadus.stocks.io.writing import number_text, write_new_files
+from gadus.stocks.stock import Stock, Survey
+
+
+def write_lowestoft(stock: Stock, folder: str | Path) -> list[str]:
+    """Write SAM's files, with an index file for FLR, and say what the format could not hold."""
+    title = printable(stock.name) + ("" if stock.plus_group else f" {NO_PLUS_GROUP}")
+    notes = ["Lowestoft files hold no Blim, Fbar ages, catchability or break years."]
+    catches = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
+    fished = _span(np.isfinite(np.column_stack(catches or [stock.years])).any(axis=1))
+    files = {}
+    for code, (key, (ending, _)) in enumerate(FILE_NAMES.items(), start=1):
+        values = getattr(stock, key)
+        if values is None or not np.isfinite(values).any():
+            continue
+        rows = fished if key.startswith("catch") else slice(None)
+        files[f"{ending}.dat"] = _table(f"{title}: {key}", code, stock, rows, values)
+    # SAM also wants the catch split into landings and discards. Here it is all landed.
+    index = [printable(stock.name), "1", *files]
+    if "cn.dat" in files and "cw.dat" in files:
+        ones = np.ones_like(stock.maturity)
+        files["lf.dat"] = _table(f"{title}: landed fraction", 0, stock, fished, ones)
+        files["lw.dat"] = files["dw.dat"] = files["cw.dat"]
+    fleets = [survey for survey in stock.surveys if np.isfinite(survey.adjusted_index).any()]
+    if fleets:
+        head = [f"{title}: surveys", str(100 + len(fleets))]
+        files["survey.dat"] = _text(
+            head + [line for s in fleets for line in _fleet(s, stock, notes)]
+        )
+    write_new_files(Path(folder), {**files, "index.dat": _text(index)})
+    return notes
+
+
+def _table(title: str, code: int, stock: Stock, rows: slice, values: Array) -> str:
+    years = stock.years[rows]
+    head = [title, f"1 {code}", f"{years[0]} {years[-1]}", f"{stock.ages[0]} {stock.ages[-1]}"]
+    return _text([*head, "1" if values.ndim == 2 else "5", *map(_row, values[rows])])
+
+
+def _fleet(survey: Survey, stock: Stock, notes: list[str]) -> list[str]:
+    index, name = survey.adjusted_index, printable(survey.name)
+    seen = np.isfinite(index)
+    rows, columns = _span(seen.any(axis=1)), _span(seen.any(axis=0))
+    timing = survey.timing[seen.any(axis=1)]
+    if (timing != timing[0]).any():
+        timing = timing.mean(axis=0, keepdims=True).round(4)
+        notes.append(f"The timing of '{name}' changes between years; its mean was written.")
+    if survey.log_offset is not None and survey.log_offset.any():
+        notes.append(f"The offsets of '{name}' were taken out of its index.")
+    if (survey.weights[seen] != 1).any():
+        notes.append(f"The likelihood weights of '{name}' were not written.")
+    if not (name[:1].isascii() and name[:1].isalpha()):
+        name = f"Survey {name}"  # SAM finds a fleet by a line that starts with a letter
+        notes.append(f"'{survey.name}' was written as '{name}'.")
+    years, ages = stock.years[rows], stock.ages[columns]
+    head = [name, f"{years[0]} {years[-1]}", f"1 1 {_row(timing[0])}", f"{ages[0]} {ages[-1]}"]
+    return head + [f"1 {_row(row)}" for row in index[rows, columns]]
+
+
+def _span(present: ArrayLike) -> slice:
+    found = np.flatnonzero(present)
+    return slice(found[0], found[-1] + 1) if found.size else slice(None)
+
+
+def _row(values: Array) -> str:
+    return " ".join(number_text(value, "NA") for value in np.atleast_1d(values))
+
+
+def _text(lines: list[str]) -> str:
+    return "\n".join(lines) + "\n"

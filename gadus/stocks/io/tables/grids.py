@@ -1,0 +1,138 @@
+"""Delimited text, worksheets and pandas frames as plain grids of cells."""
+
+import csv
+import io
+import numbers
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gadus.core.errors import InputError
+from gadus.stocks.io import limits
+from gadus.stocks.io.tables.cells import Cell, is_number, tidy
+from gadus.stocks.io.text import printable, read_bytes, read_text
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+DELIMITED = (".csv", ".tsv", ".tab", ".txt")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not empty. `delimiter` is '' unless they were split from text."""
+
+    source: str
+    rows: list[list[Cell]]
+    delimiter: str = ""
+
+
+def text_grid(path: Path) -> Grid:
+    text = read_text(path)
+    marks = sum(text.count(mark) for mark in "\n\t;,|")
+    limits.check_limit(marks, limits.CELLS, "cells", str(path))
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    try:
+        delimiter = declared[1] if declared else _delimiter(text)
+        return _grid(str(path), _split(text, delimiter), delimiter)
+    except (csv.Error, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: cannot be split into cells ({error}). Save it again.") from None
+
+
+def workbook_grids(path: Path, notes: list[str]) -> dict[str, Grid]:
+    """The sheets that are not empty, by name."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    data = read_bytes(path)
+    try:
+        _inspect(data, str(path), notes)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        sheets = {printable(name): book.get_sheet_by_name(name) for name in names}
+        cells = sum((sheet.total_height + 1) * (sheet.total_width + 1) for sheet in sheets.values())
+        limits.check_limit(cells, limits.CELLS, "cells", str(path))
+        rows = {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise InputError(
+            f"{path}: cannot be opened as a workbook ({printable(str(error))}). If it is text, "
+            "name it .csv; if it has a password or is damaged, save a plain copy."
+        ) from None
+    grids = {name: _grid(f"{path}, sheet '{name}'", sheet) for name, sheet in rows.items()}
+    return {name: grid for name, grid in grids.items() if grid.rows}
+
+
+def frame_grid(frame: Any, source: str) -> Grid:
+    """A DataFrame or Series, laid out as `to_csv` would write it."""
+    frame = frame.to_frame(name="value") if frame.ndim == 1 else frame
+    limits.check_limit(frame.size, limits.CELLS, "cells", source)
+    header = [*frame.index.names, *frame.columns.get_level_values(-1)]
+    labels = [label if isinstance(label, tuple) else (label,) for label in frame.index]
+    values = frame.itertuples(index=False, name=None)
+    return _grid(source, [header, *([*a, *b] for a, b in zip(labels, values, strict=False))])
+
+
+def _grid(source: str, rows: Iterable[Sequence[Any]], delimiter: str = "") -> Grid:
+    kept, count, width = [], 0, 0
+    for row, values in enumerate(rows, start=1):
+        count, width = count + 1, max(width, len(values))
+        limits.check_limit(count * width, limits.CELLS, "cells", source)
+        cells = [Cell(_content(value), row, column) for column, value in enumerate(values, start=1)]
+        if any(cell.value != "" for cell in cells):
+            kept.append(cells)
+    return Grid(source, kept, delimiter)
+
+
+def _content(value: Any) -> str | float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    return "" if value is None else tidy(str(value))
+
+
+def _split(text: str, delimiter: str) -> Iterable[list[str]]:
+    # Line by line, so that one stray quotation mark cannot swallow the rows after it.
+    for line in text.split("\n"):
+        if line.lstrip().startswith("#") and not re.match(r"#\s*(N/A|year\b\W*\d)", line, re.I):
+            line = ""
+        if delimiter == " ":
+            line = re.sub(r"\b(age) +(?=\d)", r"\1_", " ".join(line.split()), flags=re.I)
+        yield next(csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True))
+
+
+def _delimiter(text: str) -> str:
+    """The first that splits about as many lines into several numbers as any other does."""
+    sample = "\n".join([line for line in text.split("\n") if re.search(r"\d", line)][:100])
+    scores = {
+        delimiter: sum(
+            sum(is_number(tidy(cell)) for cell in row) > 1 for row in _split(sample, delimiter)
+        )
+        for delimiter in "\t;,| "
+    }
+    # Commas and spaces also occur inside numbers, so they come late.
+    return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
+
+
+def _inspect(data: bytes, source: str, notes: list[str]) -> None:
+    """Look for what the reader does not report: cells in error, which it leaves empty, and a
+    sheet too large to allocate, which one far cell is enough to make."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except (zipfile.BadZipFile, zlib.error):
+        return
+    size = sum(member.file_size for member in archive.infolist())
+    limits.check_limit(size, limits.UNPACKED_WORKBOOK_BYTES, "bytes unpacked", source)
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            sheet, height, width = archive.read(name), 0, 0
+            if error := re.search(rb'c r="(\w+)"[^>]* t="e"', sheet):
+                cell = error[1].decode()
+                notes.append(f"{source}: cells that show an error, as {cell} does, are missing.")
+            for match in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet):
+                column = sum((letter - 64) * 26**i for i, letter in enumerate(match[1][::-1]))
+                height, width = max(height, int(match[2])), max(width, column)
+                limits.check_limit(height * width, limits.CELLS, "cells", source)

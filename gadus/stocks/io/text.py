@@ -1,0 +1,75 @@
+"""Users' files as text, in whatever encoding they were saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from gadus.core.errors import InputError
+from gadus.stocks.io import limits
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            problem = "this is a folder" if path.is_dir() else "there is no such file"
+            raise InputError(f"{path}: {problem}. Check the name.")
+        limits.check_limit(path.stat().st_size, limits.FILE_BYTES, "bytes", str(path))
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """The file's text with plain line ends. A guessed code page is recorded in `notes`."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: its {encoding} text is damaged. Save it again.") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if notes is not None:
+            notes.append(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as CSV or as .xlsx.")
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def printable(text: str) -> str:
+    """One line with no control characters, which a terminal would obey."""
+    text = unicodedata.normalize("NFC", text)
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def files_in(folder: Path) -> list[Path]:
+    """The folder's files, without hidden ones and the lock files of open workbooks."""
+    try:
+        found = [path for path in folder.iterdir() if path.is_file()]
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
+    return sorted(path for path in found if not path.name.startswith((".", "~$")))
+
+
+def locate(folder: Path, name: str) -> Path:
+    """A file named inside another, which may have been written on Windows."""
+    path = folder / name.strip().replace("\\", "/")
+    try:
+        if path.exists() or not path.parent.is_dir():
+            return path
+    except OSError:
+        return path
+    matches = [file for file in files_in(path.parent) if file.name.lower() == path.name.lower()]
+    return matches[0] if len(matches) == 1 else path

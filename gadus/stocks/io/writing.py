@@ -1,0 +1,147 @@
+"""Write a stock as an editable stock.toml with CSV tables, which load as the same stock."""
+
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from gadus.core.arrays import Array
+from gadus.core.errors import InputError
+from gadus.stocks.io.description import FORMAT_VERSION
+from gadus.stocks.io.text import printable
+from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
+from gadus.storage.files import plain, write_bytes
+
+_HINTS = {
+    "years": "first and last; the tables may hold more",
+    "natural_mortality": "a number, a list by age, or a table",
+    "ssb_timing": "fraction of the year",
+    "mean_mortality_ages": "for Fbar and Zbar",
+    "timing": "start and end, as fractions of the year",
+    "catchability": "from the stock's first age; the last value repeats",
+}
+
+
+def write_stock(stock: Stock, folder: Path) -> Path:
+    """Returns the path of stock.toml. No file that is already in `folder` is replaced."""
+    tables = _Tables(stock)
+    lines = _preamble(stock) + _lines(_stock_keys(stock, tables))
+    blim = {key: value for key, value in asdict(stock.blim).items() if value is not None}
+    if stock.blim.years is None or stock.blim.fraction == 1:
+        del blim["fraction"]
+    example = f"{{ years = [{stock.years[0]}, {stock.years[min(4, len(stock.years) - 1)]}] }}"
+    lowest = f"# blim = {example}  # or {{ value = ... }}; without it, the lowest SSB"
+    lines += _lines({"blim": blim}) if blim else [lowest]
+    for number, survey in enumerate(stock.surveys, start=1):
+        # Numbered, because a survey's name need not be a safe name for a file.
+        stem = "survey" if len(stock.surveys) == 1 else f"survey_{number}"
+        lines += ["", "[[surveys]]", *_lines(_survey_keys(survey, stem, tables))]
+    if stock.presets:
+        lines += ["", tomli_w.dumps({"presets": plain(stock.presets)}).rstrip()]
+    write_new_files(folder, {**tables.files, "stock.toml": "\n".join(lines) + "\n"})
+    return folder / "stock.toml"
+
+
+def write_new_files(folder: Path, files: dict[str, str]) -> None:
+    """Write all of the files, or none if one of them is there already."""
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose an empty folder.")
+    for name, text in files.items():
+        write_bytes(folder / name, text.encode())
+
+
+def number_text(value: float, missing: str) -> str:
+    """The shortest text that reads back as the same number."""
+    return missing if np.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+class _Tables:
+    """Collects the CSV files, and gives what stock.toml should say for each."""
+
+    def __init__(self, stock: Stock) -> None:
+        self.stock = stock
+        self.files: dict[str, str] = {}
+
+    def file(self, stem: str, values: Array) -> str:
+        """values: (years,) or (years, ages)."""
+        header = [str(age) for age in self.stock.ages]
+        header[-1] += "+" * self.stock.plus_group
+        rows = [["year", *(header if values.ndim == 2 else ["value"])]]
+        for year, row in zip(self.stock.years, values, strict=True):
+            rows.append([str(year), *(number_text(value, "") for value in np.atleast_1d(row))])
+        self.files[f"{stem}.csv"] = "".join(",".join(row) + "\n" for row in rows)
+        return f"{stem}.csv"
+
+    def briefest(self, stem: str, values: Array) -> Any:
+        """A number or a list by age where that says it all; else a file."""
+        if (values == values.flat[0]).all():
+            return float(values.flat[0])
+        return values[0].tolist() if (values == values[0]).all() else self.file(stem, values)
+
+
+def _preamble(stock: Stock) -> list[str]:
+    if not stock.assumptions:
+        return []
+    lines = ["# What was assumed in reading the original files, and now stands below:"]
+    for note in stock.assumptions:
+        lines += textwrap.wrap(printable(note), 98, initial_indent="# - ", subsequent_indent="#   ")
+    return [*lines, ""]
+
+
+def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
+    keys: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "name": stock.name,
+        "credit": stock.credit or None,
+        "units": dict(stock.units) or None,
+        "years": [stock.years[0], stock.years[-1]],
+        "ages": [stock.ages[0], stock.ages[-1]],
+        "plus_group": stock.plus_group,
+    }
+    for key in (*STOCK_TABLES, "catch_total"):
+        values = getattr(stock, key)
+        if values is not None and np.isfinite(values).any():
+            write = tables.file if key in ("catch_numbers", "catch_total") else tables.briefest
+            keys[key] = write(key, values)
+    spawning = keys["f_before_spawning"]
+    if isinstance(spawning, float) and spawning == keys["m_before_spawning"]:
+        keys.update(f_before_spawning=None, m_before_spawning=None, ssb_timing=spawning)
+    keys["sampled_weight_timing"] = stock.sampled_weight_timing or None
+    keys["break_years"] = stock.break_years or None
+    return {**keys, "mean_mortality_ages": stock.mean_mortality_ages}
+
+
+def _survey_keys(survey: Survey, stem: str, tables: _Tables) -> dict[str, Any]:
+    start, end = survey.timing.T
+    keys = {"name": survey.name, "index": tables.file(stem, survey.index)}
+    timing = [tables.briefest(f"{stem}_timing", start)]
+    same = np.array_equal(start, end)
+    timing += [] if same else [tables.briefest(f"{stem}_timing_end", end)]
+    extras = {key: getattr(survey, key) for key in ("log_offset", "weight")}
+    return {
+        **keys,
+        "timing": timing[0] if same else timing,
+        "plus_group": False if np.isnan(survey.index[:, -1]).all() else None,
+        "catchability": survey.catchability,
+        **{k: tables.briefest(f"{stem}_{k}", v) for k, v in extras.items() if v is not None},
+    }
+
+
+def _lines(keys: dict[str, Any]) -> list[str]:
+    return [
+        f"{key} = {_inline(plain(value))}" + (f"  # {_HINTS[key]}" if key in _HINTS else "")
+        for key, value in keys.items()
+        if value is not None
+    ]
+
+
+def _inline(value: Any) -> str:
+    """TOML on one line, which is easier to edit than tomli_w's line for each item."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_inline(item)}' for key, item in value.items())} }}"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")

@@ -1,0 +1,1 @@
+"""Files that are written whole or not at all, output folders and stored replicates."""

@@ -1,0 +1,87 @@
+"""Reading stored replicates, a piece at a time."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gadus.core.errors import InputError
+from gadus.storage import journal
+from gadus.storage.files import read_json, unreadable
+from gadus.storage.journal import FAILURES
+from gadus.storage.output_folder import MANIFEST
+
+_CHUNK = 200
+
+
+class Results:
+    """The replicates that were last asked of one stage. Any beyond them stay on disk, unread."""
+
+    def __init__(self, folder: str | Path, stage: str = "") -> None:
+        self.folder = Path(folder)
+        self.manifest = read_json(self.folder / MANIFEST)
+        self.details: dict[str, Any] = self.manifest.get("details", {})
+        record = self.manifest.get("stages", {}).get(stage, {}) if stage else self.manifest
+        self.replicates: int = record.get("replicates", 0)
+        self._batches = self.folder / stage
+        self._entries = journal.entries(self._batches)
+        missing = sum(map(len, journal.gaps(self._entries, self.replicates)))
+        if missing or not self.replicates:
+            raise InputError(
+                f"The run in {self._batches} is unfinished ({self.replicates - missing:,} of "
+                f"{self.replicates:,} replicates). Repeat its `gadus run` command to resume it."
+            )
+
+    def chunks(
+        self, table: str = "replicates", columns: Sequence[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """Whole replicates in order. Chunks end at fixed replicates, so that sums over them are
+        the same to the last bit however the run was batched."""
+        held: list[pa.Table] = []
+        current = 0
+        for rows in self._tables(table, columns, self.replicates):
+            chunk = rows["replicate"].to_numpy() // _CHUNK
+            for number, start, size in zip(
+                *np.unique(chunk, return_index=True, return_counts=True), strict=True
+            ):
+                if held and number != current:
+                    yield _frame(held, columns)
+                    held = []
+                current = number
+                held.append(rows.slice(start, size))
+        if held:
+            yield _frame(held, columns)
+
+    def read(
+        self,
+        table: str = "replicates",
+        columns: Sequence[str] | None = None,
+        first: int | None = None,
+    ) -> pd.DataFrame:
+        """One frame of all replicates, or of the `first` so many."""
+        stop = self.replicates if first is None else min(first, self.replicates)
+        tables = list(self._tables(table, columns, stop))
+        return _frame(tables, columns) if tables else pd.DataFrame(columns=columns)
+
+    def failures(self) -> pd.DataFrame:
+        """replicate and reason, for those that raised, hung or crashed their worker."""
+        return self.read(FAILURES, ["replicate", "reason"])
+
+    def _tables(self, table: str, columns: Sequence[str] | None, stop: int) -> Iterator[pa.Table]:
+        names = None if columns is None else list(dict.fromkeys(["replicate", *columns]))
+        for entry in self._entries:
+            if entry.start < stop and table in entry.sha256:
+                data = entry.read(self._batches, table)
+                if data is None:
+                    raise unreadable(entry.path(self._batches, table))
+                rows = pq.ParquetFile(pa.BufferReader(data)).read(names, use_threads=False)
+                yield rows.slice(0, np.searchsorted(rows["replicate"].to_numpy(), stop))
+
+
+def _frame(tables: list[pa.Table], columns: Sequence[str] | None) -> pd.DataFrame:
+    joined = pa.concat_tables(tables, promote_options="permissive")
+    return (joined if columns is None else joined.select(list(columns))).to_pandas()
