@@ -13,7 +13,7 @@ from gadus.dask_jobs.job import Job
 from gadus.scenarios.driver import run_scenario
 from gadus.scenarios.files.loading import load_scenario
 from gadus.scenarios.simulation_test.scoring import score
-from gadus.storage.replicates import Results
+from gadus.storage.replicates import StoredReplicates
 
 CHUNK = 200
 STUDY = {
@@ -26,7 +26,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         with Job(folder, workers=0) as job:
             run_scenario(load_scenario(STUDY, CHUNK), job)
-        rows = Results(folder).read()
+        rows = StoredReplicates(folder).read()
     print("replicates  peak MB  CPU seconds (traced)")
     for n in (1_000, 10_000, 100_000):
         chunks = (rows.assign(replicate=rows["replicate"] + at) for at in range(0, n, CHUNK))

@@ -12,7 +12,7 @@ from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.registry import find_estimator
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Stock
-from gadus.storage.files import fingerprint
+from gadus.storage.fingerprint import fingerprint
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ import pandas as pd
 from gadus.api.result import Result, UnsavedResult
 from gadus.api.stored import load_results
 from gadus.core.errors import InputError
-from gadus.storage.files import fingerprint, read_json, write_csv, write_json
+from gadus.storage.csv_files import write_csv
+from gadus.storage.files import read_json, write_json
+from gadus.storage.fingerprint import fingerprint
 
 _MOST_FITS = 10
 

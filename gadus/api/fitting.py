@@ -12,13 +12,14 @@ from gadus.api.assessment import Assessment
 from gadus.api.projecting import ProjectionPlan, ProjectionResult
 from gadus.api.result import UnsavedResult
 from gadus.core.errors import InputError
-from gadus.diagnostics.fit_tables import write_fit
+from gadus.diagnostics.fit_tables import fit_record, fit_tables
 from gadus.diagnostics.refits import jittered_starts, leave_one_survey_out
 from gadus.diagnostics.retrospective import retrospective
-from gadus.estimators.fit import GrowthFit
+from gadus.estimators.fit import Fit, GrowthFit
+from gadus.estimators.specification import EstimatorSpec
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Stock
-from gadus.storage.files import write_csv
+from gadus.storage.fits import write_fit
 
 
 def fit(
@@ -84,7 +85,9 @@ class FitResult(UnsavedResult):
     def retro(self, peels: int = 5) -> pd.DataFrame:
         """Refit without the last 1 to `peels` years, and give Mohn's rho of each quantity."""
         a = self._assessment
-        found = retrospective(a.estimator, self._fit, a.settings, peels, a.stock, a.seed)
+        found = retrospective(
+            EstimatorSpec(a.estimator, a.settings), self._fit, peels, a.stock, a.seed
+        )
         rho = pd.DataFrame({"quantity": list(found.rho), "rho": list(found.rho.values())})
         rho["peels"] = peels - len(found.failures)
         failures = _failures("peel", found.failures)
@@ -94,7 +97,9 @@ class FitResult(UnsavedResult):
     def leave_one_out(self) -> pd.DataFrame:
         """Refit without each survey in turn, and give the summaries."""
         a = self._assessment
-        found = leave_one_survey_out(a.estimator, a.stock, a.settings, a.seed, self._fit)
+        found = leave_one_survey_out(
+            EstimatorSpec(a.estimator, a.settings), a.stock, a.seed, self._fit
+        )
         failures = _failures("without", found.failures)
         self._add(leave_one_out=found.table, leave_one_out_failures=failures)
         return found.table
@@ -102,7 +107,9 @@ class FitResult(UnsavedResult):
     def jitter(self, starts: int = 10) -> pd.DataFrame:
         """Refit from random starting values, and give how far each refit ended from this one."""
         a = self._assessment
-        found = jittered_starts(a.estimator, self._fit, a.settings, starts, a.stock, a.seed)
+        found = jittered_starts(
+            EstimatorSpec(a.estimator, a.settings), self._fit, starts, a.stock, a.seed
+        )
         self._add(jitter=found)
         return found
 
@@ -128,9 +135,9 @@ class FitResult(UnsavedResult):
 
     def _write(self, folder: Path) -> None:
         a = self._assessment
-        write_fit(self._fit, folder, a.preset, a.seed)
-        for name, table in self._checks.items():
-            write_csv(folder / f"{name}.csv", table)
+        tables = fit_tables(self._fit, a.seed) | self._checks
+        posterior = self._fit.posterior if isinstance(self._fit, Fit) else None
+        write_fit(folder, fit_record(self._fit, a.preset, a.seed), tables, posterior)
 
 
 def _failures(label: str, reasons: Mapping[Any, str]) -> pd.DataFrame:

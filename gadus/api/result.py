@@ -13,7 +13,7 @@ import pandas as pd
 from gadus.core.errors import InputError, suggestion
 from gadus.reports.render.page import Page
 from gadus.reports.render.painter import Painter
-from gadus.storage.files import read_csv
+from gadus.storage.csv_files import read_csv
 from gadus.storage.output_folder import Destination
 
 if TYPE_CHECKING:

@@ -28,11 +28,11 @@ class StoredResult(Result):
 
     def replicates(self, first: int | None = None) -> pd.DataFrame:
         """Every estimate of a run beside its truth: all replicates, or the `first` so many."""
-        from gadus.storage.replicates import Results
+        from gadus.storage.replicates import StoredReplicates
 
         if "replicates" not in self._manifest:
             raise InputError(f"{self.folder} holds no replicates; `gadus run` makes them.")
-        return Results(self._folder).read(first=first)
+        return StoredReplicates(self._folder).read(first=first)
 
     def write_report(self) -> Path:
         """Make report.html and the figures again."""

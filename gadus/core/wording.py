@@ -1,6 +1,7 @@
 """Numbers and names as they are written in messages and reports."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,3 +11,26 @@ def spans(numbers: Iterable[int]) -> str:
     ordered = np.unique(np.fromiter(numbers, dtype=int))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs if len(r))
+
+
+def age_spans(ages: Iterable[int], plus_group: bool) -> str:
+    """Ages in brief, with a plus group marked: '1-8+'."""
+    return f"{spans(ages)}+" if plus_group else spans(ages)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A number with its noun: '1 survey', '1,000 replicates'. Give `plural` if it is irregular."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def joined(names: Sequence[str]) -> str:
+    """Names as in a sentence: 'a, b and c'."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def abridged(names: Sequence[str], width: int = 130) -> str:
+    """As many names as fit in `width` characters, and at least one: 'a, b and 12 more'."""
+    ends = accumulate(len(f"{name}, ") for name in names)
+    shown = max(1, sum(end <= width for end in ends))
+    rest = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + rest

@@ -17,7 +17,7 @@ from gadus.storage import journal
 from gadus.storage.files import plain, read_json
 from gadus.storage.journal import Batch
 from gadus.storage.output_folder import MANIFEST, Destination, update_manifest
-from gadus.storage.replicates import Results
+from gadus.storage.replicates import StoredReplicates
 
 _MOST_WORKERS = 512
 
@@ -90,7 +90,7 @@ class Job:
         stage: str = "",
         depends_on: Any = None,
         plugins: Iterable[str] = (),
-    ) -> Results:
+    ) -> StoredReplicates:
         """Compute those of the replicates 0 to n - 1 that the folder lacks.
 
         A named stage has a subfolder, and starts afresh when `depends_on` changes.
@@ -104,7 +104,7 @@ class Job:
                 for batch in self._batches(replicate, payload, backlog, meter):
                     journal.commit(self.folder / stage, batch)
                     meter.advance(len(batch.indices))
-        return Results(self.folder, stage)
+        return StoredReplicates(self.folder, stage)
 
     def _resume(self, n: int, stage: str, depends_on: Any, code: str) -> list[range]:
         manifest = read_json(self.folder / MANIFEST)

@@ -18,7 +18,7 @@ import cloudpickle
 
 from gadus.core.errors import InputError
 from gadus.dask_jobs.batch import Replicate
-from gadus.storage.files import fingerprint
+from gadus.storage.fingerprint import fingerprint
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -1,21 +1,21 @@
-"""A fit as files: all that its report is made from."""
+"""The record and the tables of a fit: all that its report is made from."""
 
 import re
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gadus.core.randomness import rng_for
 from gadus.diagnostics.residuals import residuals
-from gadus.estimators.fit import Fit, GrowthFit
-from gadus.storage.files import read_csv, write_csv, write_json
+from gadus.estimators.fit import Fit, GrowthFit, interval_columns
+from gadus.estimators.series import Series
+from gadus.storage.fits import Record
 
 _DRAWS = 2000
 
 
-def write_fit(fit: Fit | GrowthFit, folder: Path, preset: str | None, seed: int) -> None:
+def fit_record(fit: Fit | GrowthFit, preset: str | None, seed: int) -> Record:
+    """What fit.json says of a fit."""
     stock = fit.stock
     record = {
         "model": fit.model,
@@ -35,29 +35,17 @@ def write_fit(fit: Fit | GrowthFit, folder: Path, preset: str | None, seed: int)
         "credit": stock.credit,
         "assumptions": list(dict.fromkeys((*stock.assumptions, *fit.assumptions))),
     }
-    tables = {re.sub(r"\W", "_", name): table for name, table in fit.make_tables().items()}
-    if isinstance(fit, GrowthFit):
-        tables["weights"] = fit.summary
-    else:
-        record |= _scale(fit)
-        tables |= _stock_tables(fit, seed)
-        if fit.posterior:
-            from gadus.storage.posterior import write_posterior
-
-            write_posterior(fit.posterior, folder / "posterior.nc", {"year": stock.years})
-    for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", table)
-    write_json(folder / "fit.json", record)
+    return record if isinstance(fit, GrowthFit) else record | _scale(fit)
 
 
-def optional_table(folder: Path, name: str) -> pd.DataFrame | None:
-    """A table that only some fits have, if it is there and has rows."""
-    path = folder / f"{name}.csv"
-    table = read_csv(path) if path.exists() else None
-    return None if table is None or table.empty else table
+def fit_tables(fit: Fit | GrowthFit, seed: int) -> dict[str, pd.DataFrame]:
+    """The estimator's own tables and the standard ones, by the names of their files."""
+    own = {re.sub(r"\W", "_", name): table for name, table in fit.make_tables().items()}
+    standard = {"weights": fit.summary} if isinstance(fit, GrowthFit) else _stock_tables(fit, seed)
+    return own | standard
 
 
-def _scale(fit: Fit) -> dict[str, Any]:
+def _scale(fit: Fit) -> Record:
     rule, ssb = fit.blim, fit.series.get("ssb")
     level = None if rule is None or ssb is None else rule.of(ssb.estimate, fit.stock.years)
     unit = fit.stock.units.get("biomass", "") if rule and rule.value is not None else ""
@@ -91,14 +79,10 @@ def _stock_tables(fit: Fit, seed: int) -> dict[str, pd.DataFrame]:
 def _at_age(fit: Fit, seed: int) -> pd.DataFrame:
     """Numbers, F and Z, with intervals from joint draws where the fit can give them."""
     draws = fit.draw(_DRAWS, rng_for(seed, "state")) if fit.sampler and fit.converged else None
-    year, age = np.meshgrid(fit.stock.years, fit.stock.ages, indexing="ij")
+    year, age = (g.ravel() for g in np.meshgrid(fit.stock.years, fit.stock.ages, indexing="ij"))
     frames = []
     for quantity in ("numbers", "f", "z"):
-        columns = {"year": year, "age": age, "estimate": getattr(fit.state, quantity)}
-        bounds = np.full((2, *year.shape), np.nan)
-        if draws is not None:
-            bounds = np.quantile(getattr(draws, quantity), [0.025, 0.975], axis=0)
-        columns |= {"lower": bounds[0], "upper": bounds[1]}
-        flat = {name: np.ravel(values) for name, values in columns.items()}
-        frames.append(pd.DataFrame({"quantity": quantity, **flat}))
+        at_age = Series(getattr(fit.state, quantity), draws=getattr(draws, quantity, None))
+        labels = {"quantity": quantity, "year": year, "age": age}
+        frames.append(pd.DataFrame(labels | interval_columns(at_age)))
     return pd.concat(frames)

@@ -1,21 +1,24 @@
 """Refits that show what a result depends on: each survey, and the starting values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from gadus.core.arrays import Array
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings
-from gadus.estimators.estimator import Estimator, FitContext
-from gadus.estimators.fit import BaseFit, Fit
+from gadus.estimators.estimator import FitContext
+from gadus.estimators.fit import BaseFit, Fit, GrowthFit
+from gadus.estimators.specification import EstimatorSpec
 from gadus.stocks.catch_curve import most_informative
 from gadus.stocks.stock import Stock, Survey
 
 _JITTER = 0.3  # sd of the changes to starting values, most of which are logs
 _MOST_STARTS = 1000
+
+AnyFit = TypeVar("AnyFit", bound=BaseFit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Refits:
 
 
 def leave_one_survey_out(
-    estimator: Estimator, stock: Stock, settings: Settings, seed: int = 0, fit: Fit | None = None
+    spec: EstimatorSpec, stock: Stock, seed: int = 0, fit: BaseFit | None = None
 ) -> Refits:
     """Refit without each survey in turn. `fit` is the fit to all of them, if it is at hand.
 
@@ -40,24 +43,26 @@ def leave_one_survey_out(
     informative of the others takes the catchability that the full fit estimated for it, which
     keeps every refit in the same units.
     """
+    estimator = spec.estimator
     if estimator.kind != "stock" or len(stock.surveys) < 2:
         raise InputError(
             f"Leaving a survey out needs a stock model and at least two surveys; '{estimator.name}'"
             f" is a {estimator.kind} model and '{stock.name}' has {len(stock.surveys)}."
         )
     context = FitContext(seed=seed)
-    full = fit or estimator.fit(stock, settings, context)
+    full = fit if isinstance(fit, Fit) else spec.fit_stock(stock, context)
     fits, failures = {}, {}
     for position, survey in enumerate(stock.surveys):
         others = stock.surveys[:position] + stock.surveys[position + 1 :]
-        # This setting describes the first survey, and must not pass to its successor.
-        overridden = getattr(settings, "log_catchability", None) is not None
-        chosen = settings
-        if overridden and position == 0:
-            chosen, overridden = settings.model_copy(update={"log_catchability": None}), False
-        if not (full.absolute or overridden or any(s.catchability is not None for s in others)):
+        # The setting log_catchability is the first survey's, and must not pass to the second.
+        is_set = getattr(spec.settings, "log_catchability", None) is not None
+        refit_spec = spec
+        if is_set and position == 0:
+            unset = spec.settings.model_copy(update={"log_catchability": None})
+            refit_spec, is_set = replace(spec, settings=unset), False
+        if not (full.absolute or is_set or any(s.catchability is not None for s in others)):
             others = _with_estimated_catchability(others, stock, full)
-        refit, problem = try_fit(estimator, replace(stock, surveys=others), chosen, context)
+        refit, problem = try_fit(refit_spec.fit_stock, replace(stock, surveys=others), context)
         if refit is not None:
             fits[survey.name] = refit
         if problem:
@@ -66,9 +71,8 @@ def leave_one_survey_out(
 
 
 def jittered_starts(
-    estimator: Estimator,
-    fit: BaseFit,
-    settings: Settings,
+    spec: EstimatorSpec,
+    fit: Fit | GrowthFit,
     starts: int,
     stock: Stock | None = None,
     seed: int = 0,
@@ -80,42 +84,40 @@ def jittered_starts(
     """
     if not 1 <= starts <= _MOST_STARTS:
         raise InputError(f"Cannot refit from {starts} starts. Ask for 1 to {_MOST_STARTS}.")
-    reference = _headline(fit)
-    rows = []
-    for start in range(starts + 1):
-        refit, problem = fit, "" if fit.converged else fit.message
-        if start:
-            context = FitContext(seed=seed + start, jitter=_JITTER)
-            refit, problem = try_fit(estimator, stock or fit.stock, settings, context)
-        likelihood, change = None, np.nan
-        if refit is not None:
-            likelihood = refit.neg_log_likelihood
-            change = np.abs(_headline(refit) / reference - 1).max()
-        rows.append((start, not problem and refit.converged, likelihood, change, problem))
+    own_problem = "" if fit.converged else fit.message
+    rows = [(0, bool(fit.converged), fit.neg_log_likelihood, 0.0, own_problem)]
+    for start in range(1, starts + 1):
+        context = FitContext(seed=seed + start, jitter=_JITTER)
+        refit, problem = try_fit(spec.fit, stock or fit.stock, context)
+        if refit is None:
+            rows.append((start, False, None, np.nan, problem))
+        else:
+            change = np.abs(_main_estimates(refit) / _main_estimates(fit) - 1).max()
+            rows.append((start, not problem, refit.neg_log_likelihood, change, problem))
     columns = ["start", "converged", "neg_log_likelihood", "largest_change", "message"]
     return pd.DataFrame(rows, columns=columns).astype({"neg_log_likelihood": float})
 
 
 def try_fit(
-    estimator: Estimator, stock: Stock, settings: Settings, context: FitContext
-) -> tuple[Any, str]:
+    fit_model: Callable[[Stock, FitContext], AnyFit], stock: Stock, context: FitContext
+) -> tuple[AnyFit | None, str]:
     """The fit, or None if the data rule it out; and what went wrong, if anything."""
     try:
-        fit = estimator.fit(stock, settings, context)
+        fit = fit_model(stock, context)
     except InputError as error:
         return None, str(error)
     return fit, "" if fit.converged else fit.message or "The fit did not converge."
 
 
-def stack_summaries(label: str, fits: Mapping[Any, Fit]) -> pd.DataFrame:
+def stack_summaries(label: str, fits: Mapping[str, Fit] | Mapping[int, Fit]) -> pd.DataFrame:
     """The summaries of several fits, told apart by a first column called `label`."""
     columns = [label, "quantity", "year", "estimate", "lower", "upper", "converged"]
     frames = [
         fit.summary.assign(**{label: key}, converged=fit.converged) for key, fit in fits.items()
     ]
-    return (pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()).reindex(
-        columns=columns
-    )
+    if not frames:
+        return pd.DataFrame(columns=columns)
+    return pd.concat(frames, ignore_index=True)[columns]
 
 
 def _with_estimated_catchability(
@@ -131,8 +133,7 @@ def _with_estimated_catchability(
     return tuple(replace(s, catchability=pattern) if s is anchor else s for s in surveys)
 
 
-def _headline(fit: Any) -> Any:
-    summary = fit.summary
-    if "quantity" in summary and "ssb" in fit.series:
-        summary = summary[summary.quantity == "ssb"]
-    return summary.estimate.to_numpy()
+def _main_estimates(fit: Fit | GrowthFit) -> Array:
+    if isinstance(fit, Fit) and "ssb" in fit.series:
+        return np.asarray(fit.series["ssb"].estimate)
+    return fit.summary.estimate.to_numpy()

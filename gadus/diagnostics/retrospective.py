@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings
 from gadus.diagnostics.refits import stack_summaries, try_fit
-from gadus.estimators.estimator import Estimator, FitContext
-from gadus.estimators.fit import Fit
+from gadus.estimators.estimator import FitContext
+from gadus.estimators.fit import BaseFit, Fit
+from gadus.estimators.specification import EstimatorSpec
 from gadus.stocks.stock import Blim, Stock
 
 
@@ -32,10 +32,11 @@ class Retrospective:
         rho = {}
         for quantity, full in self.fit.series.items():
             from_catches = self.fit.absolute and quantity in ("fbar", "zbar")
-            lag = _catch_lag(self.fit.stock) if from_catches else 0
+            lag = self.fit.stock.catch_lag if from_catches else 0
             errors = []
             for removed, peel in self.peels.items():
-                if removed not in self.failures and quantity in peel.series:
+                usable = removed not in self.failures and lag < len(peel.stock.years)
+                if usable and quantity in peel.series:
                     reference = full.estimate[-1 - lag - removed]
                     if reference > 0:
                         errors.append(peel.series[quantity].estimate[-1 - lag] / reference - 1)
@@ -49,19 +50,14 @@ class Retrospective:
 
 
 def retrospective(
-    estimator: Estimator,
-    fit: Fit,
-    settings: Settings,
-    peels: int,
-    stock: Stock | None = None,
-    seed: int = 0,
+    spec: EstimatorSpec, fit: BaseFit, peels: int, stock: Stock | None = None, seed: int = 0
 ) -> Retrospective:
     """Refit without the last 1 to `peels` years. `stock` is the one that was given to `fit`.
 
     Peels keep the assumed catchability, so survey-only fits stay in the same survey units.
     """
     if not isinstance(fit, Fit):
-        raise InputError(f"A retrospective needs a stock model, and '{estimator.name}' is not one.")
+        raise InputError(f"A retrospective needs a stock model, and '{fit.model}' is not one.")
     stock = stock or fit.stock
     most = len(fit.stock.years) - 3
     if not 1 <= peels <= most:
@@ -77,7 +73,7 @@ def retrospective(
         # A mean over only some of Blim's years would be another reference point.
         blim_is_cut = fit.blim and fit.blim.years and fit.blim.years[1] > last - removed
         data = replace(data, blim=Blim()) if blim_is_cut else data
-        peel, problem = try_fit(estimator, data, settings, context)
+        peel, problem = try_fit(spec.fit_stock, data, context)
         if peel is not None and peel.stock.years[-1] != last - removed:
             peel, problem = None, f"The model has no data in {last - removed}."
         if problem:
@@ -93,17 +89,10 @@ def retrospective(
 def _as_known_in(stock: Stock, year: int) -> Stock:
     """The data up to `year`, with catches as far behind the surveys as they are now."""
     cut = stock.between(int(stock.years[0]), year)
-    unknown = cut.years > year - _catch_lag(stock)
+    unknown = cut.years > year - stock.catch_lag
     numbers, total = cut.catch_numbers, cut.catch_total
     return replace(
         cut,
         catch_numbers=None if numbers is None else np.where(unknown[:, None], np.nan, numbers),
         catch_total=None if total is None else np.where(unknown, np.nan, total),
     )
-
-
-def _catch_lag(stock: Stock) -> int:
-    """1 if only the last year lacks catches, as when a survey precedes the assessment; else 0."""
-    tables = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
-    last, before = (any(np.isfinite(table[row]).any() for table in tables) for row in (-1, -2))
-    return int(before and not last)

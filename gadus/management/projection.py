@@ -26,7 +26,8 @@ from gadus.population.fishing import MAX_FBAR
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recent import lowered_m_notes
 from gadus.population.recruitment import CurveKind, fit_recruitment
-from gadus.storage.files import write_csv, write_json
+from gadus.storage.csv_files import write_csv
+from gadus.storage.files import write_json
 
 MAX_DRAWS = 20_000
 FAINT_FBAR = 0.02

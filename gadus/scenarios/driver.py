@@ -8,7 +8,7 @@ from gadus.scenarios.conditioning import conditioning_fits, operating_models
 from gadus.scenarios.scenario import Scenario
 from gadus.scenarios.simulation_test.replicate import Study, Trial, candidates
 from gadus.scenarios.simulation_test.scoring import Arm, score
-from gadus.storage.files import write_csv
+from gadus.storage.csv_files import write_csv
 
 _REFUSAL = f"{InputError.__name__}: "
 

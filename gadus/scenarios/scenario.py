@@ -7,7 +7,7 @@ from typing import Any
 
 from gadus.estimators.estimator import Estimator
 from gadus.stocks.stock import Stock
-from gadus.storage.files import fingerprint
+from gadus.storage.fingerprint import fingerprint
 
 
 @dataclass(frozen=True, eq=False)

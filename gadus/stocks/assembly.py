@@ -13,12 +13,13 @@ from gadus.core.wording import spans
 from gadus.stocks import defaults
 from gadus.stocks.axes import Axes, choose_axes
 from gadus.stocks.checks import check_ages_line_up, check_catch_total
-from gadus.stocks.io.description import FORMAT_VERSION, StockDescription
+from gadus.stocks.io.description import StockDescription
 from gadus.stocks.io.sources import Sources
 from gadus.stocks.io.tables.table import Table
 from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
 from gadus.stocks.surveys import build_survey
+from gadus.storage.files import FORMAT_VERSION
 
 
 def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:

@@ -9,7 +9,7 @@ import h5netcdf
 import numpy as np
 
 from gadus.core.arrays import Array
-from gadus.storage.files import write_bytes
+from gadus.storage.files import FORMAT_VERSION, write_bytes
 
 
 def write_posterior(
@@ -21,7 +21,7 @@ def write_posterior(
     """
     buffer = BytesIO()
     with h5netcdf.File(buffer, "w") as file:
-        file.attrs["format_version"] = 1
+        file.attrs["format_version"] = FORMAT_VERSION
         for given, draws in posterior.items():
             place = "sample_stats" if given == "diverging" else "posterior"
             group = file.groups[place] if place in file.groups else file.create_group(place)

@@ -18,7 +18,7 @@ from gadus.storage.output_folder import MANIFEST
 _CHUNK = 200
 
 
-class Results:
+class StoredReplicates:
     """The replicates that were last asked of one stage. Any beyond them stay on disk, unread."""
 
     def __init__(self, folder: str | Path, stage: str = "") -> None:

@@ -13,7 +13,7 @@ from gadus.dask_jobs.batch import run_batch
 from gadus.dask_jobs.job import Job
 from gadus.storage import journal
 from gadus.storage.journal import Batch
-from gadus.storage.replicates import Results
+from gadus.storage.replicates import StoredReplicates
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def test_pandas_reads_the_batches_as_one_table(unbroken):
 def test_more_replicates_extend_a_run_and_chunks_ignore_the_batching(tmp_path, unbroken):
     assert computed_by(tmp_path, 133) == list(range(133))
     assert computed_by(tmp_path, 450) == list(range(133, 450))
-    pairs = list(zip(Results(tmp_path).chunks(), unbroken.chunks(), strict=True))
+    pairs = list(zip(StoredReplicates(tmp_path).chunks(), unbroken.chunks(), strict=True))
     assert len(pairs) == 3
     for extended, whole in pairs:
         assert_frame_equal(extended, whole)
@@ -51,7 +51,7 @@ def test_more_replicates_extend_a_run_and_chunks_ignore_the_batching(tmp_path, u
 def test_fewer_replicates_are_read_without_losing_the_rest(tmp_path):
     computed_by(tmp_path, 50)
     assert computed_by(tmp_path, 20) == []
-    assert Results(tmp_path).read().replicate.max() == 19
+    assert StoredReplicates(tmp_path).read().replicate.max() == 19
     assert computed_by(tmp_path, 50) == []
 
 
@@ -77,7 +77,7 @@ def test_a_damaged_batch_is_noticed_and_computed_again(tmp_path, unbroken, damag
     if damage == "delete":
         path.unlink()
     with pytest.raises(InputError, match=path.name):
-        Results(tmp_path).read()
+        StoredReplicates(tmp_path).read()
     assert computed_by(tmp_path, 450) == list(range(entry.start, entry.stop))
     assert_frame_equal(pd.read_parquet(tmp_path / "replicates"), unbroken.read())
 
@@ -87,7 +87,7 @@ def test_a_batch_whose_journal_line_is_torn_leaves_no_duplicates(tmp_path, unbro
     path = tmp_path / "batches.jsonl"
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(InputError, match="unfinished"):
-        Results(tmp_path)
+        StoredReplicates(tmp_path)
     run(tmp_path, 450)
     assert_frame_equal(pd.read_parquet(tmp_path / "replicates"), unbroken.read())
 

@@ -10,8 +10,8 @@ from gadus.diagnostics.residuals import residuals
 from gadus.diagnostics.retrospective import retrospective
 from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit, SurveyFit
-from gadus.estimators.registry import find_estimator
 from gadus.estimators.series import Series
+from gadus.estimators.specification import EstimatorSpec
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Blim
 
@@ -37,7 +37,7 @@ def by_last_year(terminal):
 
 
 def peel(estimator, stock, peels):
-    return retrospective(estimator, estimator.fit(stock), Settings(), peels)
+    return retrospective(EstimatorSpec(estimator, Settings()), estimator.fit(stock), peels)
 
 
 def test_mohns_rho_matches_a_hand_calculation():
@@ -70,12 +70,24 @@ def test_peels_keep_the_catches_a_year_behind_the_surveys():
     assert result.rho["ssb"] == pytest.approx((5 / 2 + 5 / 1) / 2 - 1)
 
 
+def test_peels_keep_the_catches_two_years_behind_the_surveys():
+    numbers, total = COD.catch_numbers.copy(), COD.catch_total.copy()
+    numbers[-2:], total[-2:] = np.nan, np.nan
+    stock = replace(COD, catch_numbers=numbers, catch_total=total)
+    ending = [2, 5, 7]
+    estimator = toy(lambda data, _: np.append(np.ones(len(data.years) - 3), ending), absolute=True)
+    result = peel(estimator, stock, 1)
+    assert np.isnan(result.peels[1].stock.catch_total).tolist() == [False] * 17 + [True] * 2
+    assert result.rho["fbar"] == pytest.approx(2 / 1 - 1)
+
+
 @pytest.mark.parametrize("peels", [0, 18])
 def test_an_impossible_number_of_peels_is_refused(peels):
     with pytest.raises(InputError, match="Ask for 1 to 17"):
         peel(by_last_year({}), COD, peels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "changes"),
     [
@@ -85,10 +97,9 @@ def test_an_impossible_number_of_peels_is_refused(peels):
     ],
 )
 def test_peeling_by_mask_equals_fitting_the_truncated_data(model, changes):
-    estimator = find_estimator(model)
-    settings = estimator.configure(COD, changes=changes)
-    masked = retrospective(estimator, estimator.fit(COD, settings), settings, 2, COD).peels[2]
-    truncated = estimator.fit(COD.between(1988, 2005), settings)
+    spec = EstimatorSpec.resolve(model, COD, None, changes)
+    masked = retrospective(spec, spec.fit(COD), 2, COD).peels[2]
+    truncated = spec.fit(COD.between(1988, 2005))
     assert masked.converged and truncated.converged
     columns = ["year", "estimate", "lower", "upper"]
     np.testing.assert_allclose(
@@ -123,23 +134,24 @@ def test_without_the_only_assumed_catchability_a_refit_stays_in_the_same_units()
 
     (first,) = COD.surveys
     second = replace(first, name="second", index=1000 * first.index, catchability=None)
-    estimator = Estimator(name="toy", function=function)
-    refits = leave_one_survey_out(estimator, replace(COD, surveys=(first, second)), Settings())
+    spec = EstimatorSpec(Estimator(name="toy", function=function), Settings())
+    refits = leave_one_survey_out(spec, replace(COD, surveys=(first, second)))
     assert [s.name for s in refits.fits["EU survey"].stock.surveys] == ["second"]
     ssb = refits.table.pivot(index="year", columns="without", values="estimate")
     np.testing.assert_allclose(ssb["EU survey"], ssb["second"])
     with pytest.raises(InputError, match="at least two surveys"):
-        leave_one_survey_out(estimator, COD, Settings())
+        leave_one_survey_out(spec, COD)
 
 
 def test_jittered_starts_show_a_result_that_depends_on_the_start():
     estimator = toy(lambda _, context: np.full(20, 150.0 if context.seed == 2 else 100.0))
-    table = jittered_starts(estimator, estimator.fit(COD), Settings(), 3)
+    table = jittered_starts(EstimatorSpec(estimator, Settings()), estimator.fit(COD), 3)
     assert table.largest_change.tolist() == [0, 0, 0.5, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["surba", "surba-plus"])
 def test_jittered_starts_find_the_same_optimum_on_real_data(model):
-    estimator = find_estimator(model)
-    table = jittered_starts(estimator, estimator.fit(COD), estimator.settings(), 3, COD)
+    spec = EstimatorSpec.resolve(model, COD, None, {})
+    table = jittered_starts(spec, spec.fit(COD), 3, COD)
     assert table.converged.all() and 0 < table.largest_change.max() < 0.01

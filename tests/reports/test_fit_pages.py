@@ -8,12 +8,13 @@ from toy_estimators import GROWTH, TOY
 from toy_replicates import wait_until
 
 import gadus
-from gadus.diagnostics.fit_tables import write_fit
+from gadus.diagnostics.fit_tables import fit_record, fit_tables
 from gadus.reports.fit import page as fit_page
 from gadus.reports.growth import page as growth_page
 from gadus.reports.render.html import draw, png, write_report
 from gadus.reports.render.painter import Painter
 from gadus.stocks.stock import Blim
+from gadus.storage.fits import write_fit
 
 
 @pytest.fixture(scope="module")
@@ -21,8 +22,12 @@ def fit():
     return TOY.fit(gadus.load_stock("cod-3ps"))
 
 
+def store(fit, folder):
+    write_fit(folder, fit_record(fit, None, 0), fit_tables(fit, 0), getattr(fit, "posterior", None))
+
+
 def page_of(fit, folder):
-    write_fit(fit, folder, None, 0)
+    store(fit, folder)
     return fit_page.page(folder)
 
 
@@ -103,7 +108,7 @@ def test_a_growth_report_shows_forecasts_cohorts_and_residuals(tmp_path):
             {"parameter": "k", "cohort": [1990, 1991], "estimate": 2, "lower": 1, "upper": 3}
         ),
     }
-    write_fit(replace(GROWTH.fit(stock), make_tables=lambda: tables), tmp_path, None, 0)
+    store(replace(GROWTH.fit(stock), make_tables=lambda: tables), tmp_path)
     assert (tmp_path / "weights.csv").read_text().startswith("year,age,timing,estimate,lower,upper")
     page = growth_page.page(tmp_path)
     assert "RMS log error 0.100" in page.verdict[1]

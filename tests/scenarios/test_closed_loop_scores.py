@@ -10,8 +10,8 @@ from gadus.core.errors import InputError
 from gadus.scenarios.closed_loop.performance import Outcome, differences, performance
 from gadus.scenarios.closed_loop.tuning import tune
 from gadus.scenarios.files.loading import load_scenario
-from gadus.storage.files import read_csv
-from gadus.storage.replicates import Results
+from gadus.storage.csv_files import read_csv
+from gadus.storage.replicates import StoredReplicates
 
 
 def outcome(loop, name, ssb, catch):
@@ -67,7 +67,7 @@ def test_a_tuned_grid_stores_what_it_claims_and_confirms_on_other_replicates(tmp
     folder = run_into(tmp_path / "out", scenario, replicates=12)
     scores, tuned = read_csv(folder / "performance.csv"), read_csv(folder / "tuning.csv")
     assert " ".join(scores.columns) == "scenario procedure period metric value mc_error n"
-    rows = Results(folder).read().assign(below=lambda rows: rows["ssb_over_blim"] < 1)
+    rows = StoredReplicates(folder).read().assign(below=lambda rows: rows["ssb_over_blim"] < 1)
     keys = ["scenario", "procedure"]
     stored = scores.query("period == 'all'").pivot(index=keys, columns="metric", values="value")
     prob3 = rows.groupby([*keys, "year"])["below"].mean().groupby(keys).max()
@@ -107,7 +107,9 @@ def test_confirmation_has_conditioning_draws_of_its_own(tmp_path):
 
 def test_more_replicates_leave_the_first_as_they_were(tmp_path):
     scenario = tables(procedure("f", assessor="shortcut", fbar=0.2))
-    few, many = (Results(run_into(tmp_path / str(n), scenario, n)).read(first=3) for n in (3, 6))
+    few, many = (
+        StoredReplicates(run_into(tmp_path / str(n), scenario, n)).read(first=3) for n in (3, 6)
+    )
     pd.testing.assert_frame_equal(few, many)
 
 

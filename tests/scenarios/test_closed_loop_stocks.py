@@ -11,7 +11,7 @@ from management_builders import play, procedure, run_into
 
 from gadus.estimators.registry import find_estimator
 from gadus.scenarios.files.loading import load_scenario
-from gadus.storage.files import read_csv
+from gadus.storage.csv_files import read_csv
 
 
 @pytest.mark.parametrize("name", ["cod-3m-mse", "cod-3ps-mse", "cod-3m-fbar"])

@@ -7,8 +7,8 @@ import pytest
 from study_builders import run_study, toy, toy_study
 
 from gadus.core.errors import InputError
-from gadus.storage.files import read_csv
-from gadus.storage.replicates import Results
+from gadus.storage.csv_files import read_csv
+from gadus.storage.replicates import StoredReplicates
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my-study.toml"
 SURBA = {
@@ -21,7 +21,10 @@ SURBA = {
 def test_replicates_depend_on_neither_the_workers_nor_the_size_of_the_run(tmp_path):
     run_study(SURBA, tmp_path / "short", 100, workers=1)
     scores = run_study(SURBA, tmp_path / "long", 200, workers=2)
-    short, long = Results(tmp_path / "short").read(), Results(tmp_path / "long").read(first=100)
+    short, long = (
+        StoredReplicates(tmp_path / "short").read(),
+        StoredReplicates(tmp_path / "long").read(first=100),
+    )
     assert short["replicate"].nunique() == 100
     pd.testing.assert_frame_equal(short, long, rtol=1e-8, atol=1e-8)
     # The published model is too sure of itself once surveys have year effects.
@@ -71,7 +74,7 @@ def test_a_replicate_whose_truth_fails_counts_against_convergence(tmp_path):
         return index
 
     scores = run_study(toy_study(surveys={"error": error}), tmp_path, 30)
-    lost = len(Results(tmp_path).failures())
+    lost = len(StoredReplicates(tmp_path).failures())
     converged = scores.loc["base", "toy", "ssb", "all", "converged"]
     assert 0 < lost < 30
     assert (converged["value"], converged["n"]) == (pytest.approx(1 - lost / 30), 30)

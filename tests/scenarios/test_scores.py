@@ -26,7 +26,7 @@ from gadus.operating_models.settings import Growth
 from gadus.population.cohorts import State
 from gadus.scenarios.simulation_test.estimates import LIMITS, PROJECTED
 from gadus.scenarios.simulation_test.scoring import score
-from gadus.storage.files import read_csv
+from gadus.storage.csv_files import read_csv
 
 N, SD, MU, YEARS = 1200, 0.2, np.log(TOY_FACTOR), 12
 ARM = ("s", "e")

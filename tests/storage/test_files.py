@@ -9,7 +9,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gadus import load_stock
-from gadus.storage.files import fingerprint, read_csv, write_csv, write_json
+from gadus.storage.csv_files import read_csv, write_csv
+from gadus.storage.files import write_json
+from gadus.storage.fingerprint import fingerprint
 
 
 @given(st.lists(st.text("=+-@' a1.\",\n\té", min_size=1), min_size=1, max_size=8))

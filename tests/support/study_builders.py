@@ -13,7 +13,7 @@ from gadus.operating_models.settings import OperatingModelSettings
 from gadus.population.cohorts import State
 from gadus.scenarios.driver import run_scenario
 from gadus.scenarios.files.loading import load_scenario
-from gadus.storage.files import read_csv
+from gadus.storage.csv_files import read_csv
 
 LIFE = {"years": [2000, 2011], "ages": [1, 6], "fbar": {2000: 0.2, 2006: 0.6, 2011: 0.3}}
 # The index is the numbers at the start of the year, times a year effect.

@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gadus.reports.fit.blocks import Record, chart, statistic, with_interval
+from gadus.reports.fit.common import chart, statistic
 from gadus.reports.fit.figures import age_panels
 from gadus.reports.render import plots
-from gadus.reports.render.cells import number
+from gadus.reports.render.cells import number, with_interval
 from gadus.reports.render.page import Page, Section, Table
-from gadus.storage.files import read_csv, read_json
+from gadus.storage.csv_files import read_csv
+from gadus.storage.files import read_json
+from gadus.storage.fits import Record
 
 _CAUTION = (
     "Likelihoods and AIC compare only fits to the same observations by the same method; REML "

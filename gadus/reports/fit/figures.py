@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gadus.management.risk import ACCEPTED_RISK
-from gadus.reports.fit.blocks import Record
 from gadus.reports.render import plots
 from gadus.reports.render.style import INK
+from gadus.storage.fits import Record
 
 # An axis stops at this multiple of the largest estimate, however wide an interval gets.
 _HEADROOM = 2.5

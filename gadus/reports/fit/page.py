@@ -5,40 +5,38 @@ from typing import Any
 
 import pandas as pd
 
-from gadus.diagnostics.fit_tables import optional_table
 from gadus.management.risk import ACCEPTED_RISK
-from gadus.reports.fit import blocks as fit_blocks
-from gadus.reports.fit import figures as fit_figures
-from gadus.reports.fit import residual_figures
-from gadus.reports.fit.blocks import Record, chart, with_interval
-from gadus.reports.render.cells import percent
+from gadus.reports.fit import common, figures, residual_figures
+from gadus.reports.fit.common import chart
+from gadus.reports.render.cells import percent, with_interval
 from gadus.reports.render.page import Page, Section, Table, Tone
 from gadus.reports.render.plots import label, quantity_name
-from gadus.storage.files import read_csv, read_json
+from gadus.storage.fits import Record, StoredFit
 
 # The rule of thumb that reviews commonly apply to long-lived species.
 _USUAL_RHO = (-0.15, 0.20)
 
 
 def page(folder: Path) -> Page:
-    record = read_json(folder / "fit.json")
-    summary = read_csv(folder / "summary.csv")
-    risk = optional_table(folder, "risk")
+    fit = StoredFit(folder)
+    record = fit.record
+    summary = fit.table("summary")
+    risk = fit.optional_table("risk")
     findings, tone = _status(record, summary, risk)
-    pattern, worrying = _retrospective_finding(folder)
+    pattern, worrying = _retrospective_finding(fit)
     tone = "warning" if worrying and tone == "good" else tone
     return Page(
-        title=fit_blocks.title(record),
-        subtitle=fit_blocks.subtitle(record),
-        verdict=fit_blocks.framed(record, findings + pattern + fit_blocks.jitter_finding(folder)),
+        title=common.title(record),
+        subtitle=common.subtitle(record),
+        verdict=common.framed(record, findings + pattern + common.jitter_finding(fit)),
         tone=tone if record["converged"] else "bad",
         sections=[
             _trends(record, summary, risk),
-            _population(folder, record, summary),
-            _surveys(folder),
-            _priors(folder),
-            _refits(folder, record, summary),
-            fit_blocks.details(folder, record),
+            _population(fit, summary),
+            _surveys(fit),
+            _priors(fit),
+            _refits(fit, summary),
+            common.details(fit),
         ],
         assumptions=record["assumptions"],
         credit=record["credit"],
@@ -73,8 +71,8 @@ def _status(
     return [*findings, " ".join([f"Intervals are 95%. {basis}", *scale])], tone
 
 
-def _retrospective_finding(folder: Path) -> tuple[list[str], bool]:
-    table = optional_table(folder, "mohns_rho")
+def _retrospective_finding(fit: StoredFit) -> tuple[list[str], bool]:
+    table = fit.optional_table("mohns_rho")
     if table is None or "ssb" not in set(table.quantity):
         return [], False
     row = table.set_index("quantity").loc["ssb"]
@@ -109,38 +107,39 @@ def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) ->
     return Section(
         "Trends",
         [
-            chart("trends", caption, fit_figures.trends, summary, risk, record),
+            chart("trends", caption, figures.trends, summary, risk, record),
             Table(f"Estimates for {summary.year.max()}.", final, headline=True),
             Table("Every year", by_year.rename(columns=names), collapsed=True),
         ],
     )
 
 
-def _population(folder: Path, record: Record, summary: pd.DataFrame) -> Section:
+def _population(fit: StoredFit, summary: pd.DataFrame) -> Section:
+    record = fit.record
     blocks = []
-    at_age = optional_table(folder, "at_age")
+    at_age = fit.optional_table("at_age")
     if at_age is not None and record["absolute"]:
         for name, quantity, words in (
             ("mortality-at-age", "f", "Fishing mortality at age"),
             ("numbers-at-age", "numbers", "Numbers at age at the start of the year"),
         ):
             caption = f"{words}, with 95% intervals."
-            blocks.append(chart(name, caption, fit_figures.at_age, at_age, quantity, record))
+            blocks.append(chart(name, caption, figures.at_age, at_age, quantity, record))
     elif at_age is not None:
-        groups = optional_table(folder, "mortality_groups")
+        groups = fit.optional_table("mortality_groups")
         cohorts = "Numbers at age against each age's mean. Cohorts run along the diagonals."
         blocks += [
-            chart("mortality-at-age", "Total mortality.", fit_figures.mortality, groups, at_age),
-            chart("numbers-at-age", cohorts, fit_figures.relative_numbers, at_age),
+            chart("mortality-at-age", "Total mortality.", figures.mortality, groups, at_age),
+            chart("numbers-at-age", cohorts, figures.relative_numbers, at_age),
         ]
     if {"ssb", "recruitment"} <= set(summary.quantity):
         caption = "Recruits against the SSB that spawned them, and mortality against SSB."
-        blocks.append(chart("stock-recruit", caption, fit_figures.against_ssb, summary, record))
+        blocks.append(chart("stock-recruit", caption, figures.against_ssb, summary, record))
     return Section("Population", blocks)
 
 
-def _surveys(folder: Path) -> Section:
-    residuals = optional_table(folder, "residuals")
+def _surveys(fit: StoredFit) -> Section:
+    residuals = fit.optional_table("residuals")
     if residuals is None:
         return Section("Fit to the surveys", [])
     blocks = []
@@ -161,13 +160,13 @@ def _surveys(folder: Path) -> Section:
         "Catchability at age, assumed or estimated, and what all ages of a survey share in a "
         "year: the estimated year effect or, in a model without them, the mean residual."
     )
-    catchability = read_csv(folder / "catchability.csv")
+    catchability = fit.table("catchability")
     blocks.append(chart("catchability", caption, residual_figures.surveys, catchability, residuals))
     return Section("Fit to the surveys", blocks)
 
 
-def _priors(folder: Path) -> Section:
-    table = optional_table(folder, "priors")
+def _priors(fit: StoredFit) -> Section:
+    table = fit.optional_table("priors")
     if table is None:
         return Section("Priors and posteriors", [])
     reading = (
@@ -176,28 +175,29 @@ def _priors(folder: Path) -> Section:
         "say little, and the prior decides."
     )
     charts = [
-        chart(f"priors-{group}", f"Priors and posteriors of {group}.", fit_figures.priors, rows)
+        chart(f"priors-{group}", f"Priors and posteriors of {group}.", figures.priors, rows)
         for group, rows in table.groupby("group", sort=False)
     ]
     return Section("Priors and posteriors", [reading, *charts])
 
 
-def _refits(folder: Path, record: Record, summary: pd.DataFrame) -> Section:
+def _refits(fit: StoredFit, summary: pd.DataFrame) -> Section:
+    record = fit.record
     blocks: list[Any] = []
-    if (peels := optional_table(folder, "retro")) is not None:
+    if (peels := fit.optional_table("retro")) is not None:
         peels = peels[(peels.peel > 0) & peels.converged]
         lines = peels.assign(fit=[f"To {record['years'][1] - n}" for n in peels.peel])
         caption = "The fit with its 95% interval, and refits without the latest years."
-        blocks.append(chart("retrospective", caption, fit_figures.refits, summary, lines, record))
-        rho = read_csv(folder / "mohns_rho.csv").set_index("quantity").rho
+        blocks.append(chart("retrospective", caption, figures.refits, summary, lines, record))
+        rho = fit.table("mohns_rho").set_index("quantity").rho
         frame = rho.rename(quantity_name).to_frame().T.reset_index(drop=True)
         blocks.append(Table("Mohn's rho.", frame, headline=True))
-    if (without := optional_table(folder, "leave_one_out")) is not None:
+    if (without := fit.optional_table("leave_one_out")) is not None:
         without = without[without.converged]
         lines = without.assign(fit="Without " + without.without)
         caption = "The fit with its 95% interval, and refits without each survey."
-        blocks.append(chart("leave-one-out", caption, fit_figures.refits, summary, lines, record))
+        blocks.append(chart("leave-one-out", caption, figures.refits, summary, lines, record))
     for name in ("retro_failures", "leave_one_out_failures"):
-        if (failures := optional_table(folder, name)) is not None:
+        if (failures := fit.optional_table(name)) is not None:
             blocks.append(Table("Refits that failed and are left out.", failures, headline=True))
     return Section("Refits", blocks)

@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gadus.diagnostics.fit_tables import optional_table
-from gadus.reports.fit import blocks as fit_blocks
-from gadus.reports.fit import residual_figures
-from gadus.reports.fit.blocks import Record, chart, with_interval
+from gadus.reports.fit import common, residual_figures
+from gadus.reports.fit.common import chart
 from gadus.reports.fit.figures import age_panels
 from gadus.reports.render import plots
+from gadus.reports.render.cells import with_interval
 from gadus.reports.render.page import Page, Section, Table
 from gadus.reports.render.style import INK
-from gadus.storage.files import read_csv, read_json
+from gadus.storage.fits import Record, StoredFit
 
 
 def page(folder: Path) -> Page:
-    record = read_json(folder / "fit.json")
-    weights = read_csv(folder / "weights.csv")
-    fitted = optional_table(folder, "fitted")
-    cohorts = optional_table(folder, "cohorts")
+    fit = StoredFit(folder)
+    record = fit.record
+    weights = fit.table("weights")
+    fitted = fit.optional_table("fitted")
+    cohorts = fit.optional_table("cohorts")
     start = weights[weights.timing == 0]
     caption = (
         "Start-of-year weights with 95% intervals; the forecast is right of the dotted line. "
@@ -47,13 +47,13 @@ def page(folder: Path) -> Page:
             chart("residuals", left, residual_figures.patterns, fitted, "residual", "Residual"),
         ]
         sections.append(Section("Fit to the data", blocks))
-    findings = _findings(start, fitted, record) + fit_blocks.jitter_finding(folder)
+    findings = _findings(start, fitted, record) + common.jitter_finding(fit)
     return Page(
-        title=fit_blocks.title(record),
-        subtitle=fit_blocks.subtitle(record),
-        verdict=fit_blocks.framed(record, findings),
+        title=common.title(record),
+        subtitle=common.subtitle(record),
+        verdict=common.framed(record, findings),
         tone="neutral" if record["converged"] else "bad",
-        sections=[*sections, fit_blocks.details(folder, record)],
+        sections=[*sections, common.details(fit)],
         assumptions=record["assumptions"],
         credit=record["credit"],
     )

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import accumulate
 from pathlib import Path
 
 import pandas as pd
 
+from gadus.core.wording import abridged, counted
 from gadus.management.risk import ACCEPTED_RISK, wilson_interval
 from gadus.reports.mse import figures as charts
 from gadus.reports.mse.results import MOST_FAILURES, MOST_SHOWN, MseResults, verdicts
-from gadus.reports.render.cells import number
+from gadus.reports.render.cells import number_with_error, percent_with_error
 from gadus.reports.render.page import Chart, Page, Section, Table, Tone
 
 Block = str | Chart | Table
@@ -46,8 +46,8 @@ def page(folder: Path) -> Page:
     filled = [Section(title, list(blocks)) for title, blocks in sections.items()]
     return Page(
         title=f"{results.stored.manifest['name']}: management strategy evaluation",
-        subtitle=f"{_count(len(results.procedures), 'procedure')}, "
-        f"{_count(models, 'operating model')}, {_count(results.stored.replicates, 'replicate')}",
+        subtitle=f"{counted(len(results.procedures), 'procedure')}, "
+        f"{counted(models, 'operating model')}, {counted(results.stored.replicates, 'replicate')}",
         verdict=[*_verdict(results), *details.get("warnings", ())],
         tone=_tone(results),
         sections=[section for section in filled if section.blocks],
@@ -60,7 +60,7 @@ def _verdict(results: MseResults) -> Iterator[str]:
     overall, models = results.overall, len(results.scenarios)
     by = {word: list(rows.index) for word, rows in overall.groupby("verdict", sort=False)}
     safe = overall[overall["verdict"].isin(["yes", "probably"])]
-    who = f"{len(safe)} of {_count(len(overall), 'procedure')}" if len(safe) else "No procedure"
+    who = f"{len(safe)} of {counted(len(overall), 'procedure')}" if len(safe) else "No procedure"
     yield (
         f"{who} kept the risk of SSB under Blim to 5% or less in every year of {results.risk_years}"
         + ", under every operating model" * (models > 1)
@@ -74,9 +74,9 @@ def _verdict(results: MseResults) -> Iterator[str]:
         yield _tuning_verdict(results)
     if "no" in by:
         risks = [f"{name} ({overall.loc[name, 'prob3']:.0%})" for name in by["no"]]
-        yield f"Not precautionary, with their Prob3: {_listed(risks)}."
+        yield f"Not precautionary, with their Prob3: {abridged(risks)}."
     if close := by.get("probably", []) + by.get("probably not", []):
-        yield f"Monte Carlo error could put these on either side of 5%: {_listed(close)}."
+        yield f"Monte Carlo error could put these on either side of 5%: {abridged(close)}."
     first = results.table("trajectories").query("quantity == 'p_below_blim'")
     floor = first.groupby(["scenario", "year"])["estimate"].min().groupby("scenario").first().max()
     if safe.empty and floor > ACCEPTED_RISK:
@@ -87,7 +87,7 @@ def _verdict(results: MseResults) -> Iterator[str]:
     if "not judged" in by:
         yield (
             f"Not judged, as over {MOST_FAILURES:.0%} of their decisions failed: "
-            f"{_listed(by['not judged'])}. The commonest reason: "
+            f"{abridged(by['not judged'])}. The commonest reason: "
             f"{results.table('fallbacks')['reason'].iloc[0]}"
         )
     elif failed := overall["failed_fits"].max():
@@ -95,7 +95,7 @@ def _verdict(results: MseResults) -> Iterator[str]:
         yield f"Up to {failed:.1%} of assessments failed ({name}), and the fallback applied."
     if lost := results.stored.replicates - results.performance["n"].max():
         reason = results.stored.failures()["reason"].iloc[0]
-        yield f"{_count(lost, 'replicate')} failed outright and could not be scored: {reason}"
+        yield f"{counted(lost, 'replicate')} failed outright and could not be scored: {reason}"
 
 
 def _tone(results: MseResults) -> Tone:
@@ -262,23 +262,9 @@ def _drawn(results: MseResults) -> list[tuple[str, str]]:
 
 
 def _with_error(values: pd.Series, errors: pd.Series, share: bool) -> list[str]:
-    def text(value: float, error: float) -> str:
-        if share:
-            return f"{value:.1%}" + f" ± {100 * error:.1f}" * bool(error > 0)
-        rounded = f"{error:,.0f}" if error >= 10 else f"{error:.2g}"
-        return number(value) + f" ± {rounded}" * bool(error > 1e-9 * abs(value))
-
+    text = partial(percent_with_error, digits=1) if share else number_with_error
     return [text(value, error) for value, error in zip(values, errors, strict=True)]
 
 
 def _interval(row: pd.Series | dict) -> str:
     return f"{row['prob3']:.1%} ({100 * row['lower']:.1f} to {100 * row['upper']:.1f})"
-
-
-def _listed(names: list[str]) -> str:
-    most = max(sum(width <= _LIST_WIDTH for width in accumulate(len(n) + 2 for n in names)), 1)
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
-
-
-def _count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'s' * (n != 1)}"

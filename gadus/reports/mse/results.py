@@ -9,8 +9,8 @@ import pandas as pd
 
 from gadus.management.risk import ACCEPTED_RISK, wilson_interval
 from gadus.reports.render import plots
-from gadus.storage.files import read_csv
-from gadus.storage.replicates import Results
+from gadus.storage.csv_files import read_csv
+from gadus.storage.replicates import StoredReplicates
 
 # A procedure that falls back more often than this was not really what was run.
 MOST_FAILURES = 0.2
@@ -19,7 +19,7 @@ MOST_SHOWN = 12
 
 class MseResults:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.stored = folder, Results(folder)
+        self.folder, self.stored = folder, StoredReplicates(folder)
         self.management: dict[str, Any] = self.stored.details["management"]
         self.scenarios: dict[str, Any] = self.management["scenarios"]
         self.procedures: dict[str, Any] = self.management["procedures"]

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from gadus.management.risk import ACCEPTED_RISK
 from gadus.reports.render import plots
-from gadus.reports.render.cells import number
+from gadus.reports.render.cells import number, with_interval
 from gadus.reports.render.page import Chart, Page, Section, Table
-from gadus.storage.files import read_csv, read_json
+from gadus.storage.csv_files import read_csv
+from gadus.storage.files import read_json
 
 MAX_FANS = 12
 
@@ -121,9 +122,7 @@ def _options(table: pd.DataFrame, details: dict[str, Any]) -> pd.DataFrame:
 
 def _by_year(table: pd.DataFrame) -> pd.DataFrame:
     text = [
-        f"{r.estimate:.1%}"
-        if r.quantity == "p_below_blim"
-        else f"{number(r.estimate)} ({number(r.lower)} to {number(r.upper)})"
+        f"{r.estimate:.1%}" if r.quantity == "p_below_blim" else with_interval(r)
         for r in table.itertuples()
     ]
     wide = table.assign(text=text, year=table["year"].astype(str)).pivot_table(

@@ -33,6 +33,30 @@ def percent(probability: float) -> str:
     return "over 99%" if probability > 0.995 else f"{probability:.0%}"
 
 
+def with_interval(row: Any) -> str:
+    """A table row's `estimate` with its `lower` and `upper` bounds, if it has them."""
+    if pd.isna(row.lower) or pd.isna(row.upper):
+        return number(row.estimate)
+    return f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})"
+
+
+def number_with_error(value: float, margin: float) -> str:
+    """'1,234±56'. A margin that is missing, or is only rounding error, is left out."""
+    if not margin > 1e-9 * abs(value):
+        return number(value)
+    return f"{number(value)}±{margin:,.0f}" if margin >= 10 else f"{number(value)}±{margin:.2g}"
+
+
+def percent_with_error(share: float, margin: float, digits: int = 0, signed: bool = False) -> str:
+    """'95±2%' from 0.95 and 0.02. A small margin is never rounded to 0; none is left out."""
+    rounded = round(100 * share, digits) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    value = f"{rounded:+.{digits}f}" if signed and rounded else f"{rounded:.{digits}f}"
+    if not margin > 1e-9:
+        return f"{value}%"
+    error = f"{100 * margin:.{digits}f}"
+    return f"{value}±{error}%" if float(error) else f"{value}±{100 * margin:.1g}%"
+
+
 def cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gadus.reports.render.cells import number
+from gadus.reports.render.cells import number_with_error
 from gadus.reports.render.page import Chart, Page, Section, Table
 from gadus.reports.study import figures
 from gadus.reports.study.results import NAMES, PROJECTED, Score, StudyResults
@@ -55,7 +55,7 @@ def _labels(results: StudyResults, scenario: str, estimator: str) -> dict[str, s
 
 
 def _plain(score: Score | None) -> str:
-    return "–" if score is None else f"{number(score.value)}±{2 * score.error:.2g}".split("±nan")[0]
+    return "–" if score is None else number_with_error(score.value, 2 * score.error)
 
 
 def _summary(results: StudyResults) -> Blocks:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gadus.storage.files import read_csv, read_json
+from gadus.storage.csv_files import read_csv
+from gadus.storage.files import read_json
 from gadus.storage.output_folder import MANIFEST
-from gadus.storage.replicates import Results
+from gadus.storage.replicates import StoredReplicates
 
 PROJECTED = "projected_ssb_over_blim"
 # In order of interest: an estimator is judged on the first that it has.
@@ -47,7 +48,7 @@ class StudyResults:
     @classmethod
     def read(cls, folder: Path) -> "StudyResults":
         # Refuses a run that was extended and not finished, whose scores are out of date.
-        Results(folder)
+        StoredReplicates(folder)
         names = ("scores", "comparisons", "reliability", "trajectories", "failed_fits")
         tables = [read_csv(folder / f"{name}.csv") for name in names]
         tables[1]["baseline"] = tables[1]["baseline"].astype(str)

@@ -1,9 +1,11 @@
 """A simulation test's verdict, in words that follow from its scores and their errors."""
 
 from dataclasses import dataclass
-from math import isnan, sqrt
+from math import sqrt
 from typing import Literal
 
+from gadus.core.wording import joined
+from gadus.reports.render.cells import percent_with_error
 from gadus.reports.render.page import Tone
 from gadus.reports.study.results import NAMES, PROJECTED, Score, StudyResults
 
@@ -36,12 +38,7 @@ def with_error(score: Score | None, signed: bool = False, digits: int = 0) -> st
     """A percentage ± two Monte Carlo errors."""
     if score is None:
         return "–"
-    rounded = round(100 * score.value, digits) + 0.0
-    value = f"{rounded:{'+' * bool(signed and rounded)}.{digits}f}"
-    if isnan(score.error):
-        return f"{value}%"
-    margin = f"{200 * score.error:.{digits}f}"
-    return f"{value}±{margin if float(margin) or not score.error else f'{200 * score.error:.1g}'}%"
+    return percent_with_error(score.value, 2 * score.error, digits, signed)
 
 
 def judge(results: StudyResults, scenario: str, estimator: str) -> Finding:
@@ -99,7 +96,7 @@ def verdict(results: StudyResults) -> tuple[list[str], Tone]:
     if len(results.scenarios) > 1:
         everywhere, somewhere = " in every scenario tested", " in one or more of the scenarios"
     clauses = [
-        f"{_listed(names)} {words}"
+        f"{joined(names)} {words}"
         for names, words in (
             (passing, f"can be trusted{everywhere}"),
             (failing, f"cannot be trusted{somewhere}"),
@@ -112,16 +109,12 @@ def verdict(results: StudyResults) -> tuple[list[str], Tone]:
     sentences += [_account(results, name, findings[name]) for name in findings if name not in few]
     if few:
         sentences.append(
-            f"Fewer than {FEWEST_REPLICATES} replicates were scored for {_listed(few)}, too few to "
+            f"Fewer than {FEWEST_REPLICATES} replicates were scored for {joined(few)}, too few to "
             "judge by. Run more with --replicates."
         )
     sentences += _risk(results)
     tone: Tone = "bad" if len(failing) == len(grades) else "warning"
     return sentences, "good" if len(passing) == len(grades) else tone
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def _account(results: StudyResults, name: str, findings: list[Finding]) -> str:

@@ -26,7 +26,7 @@ from gadus.scenarios.conditioning import (
     operating_models,
 )
 from gadus.scenarios.scenario import Cell, Scenario
-from gadus.storage.files import write_csv
+from gadus.storage.csv_files import write_csv
 
 # Years × procedures × operating models × replicates; scoring holds them all in memory.
 MAX_ROWS = 30_000_000

@@ -17,7 +17,7 @@ from gadus.estimators.fit import interval_columns
 from gadus.estimators.series import Series
 from gadus.management.risk import wilson_interval
 from gadus.scenarios.closed_loop.replicate import Trial
-from gadus.storage.replicates import Results
+from gadus.storage.replicates import StoredReplicates
 
 _COLUMNS = ("ssb_over_blim", "catch", "fbar", "advice", "assessed", "failed", "at_ceiling")
 
@@ -43,7 +43,7 @@ class Outcome:
         }
 
 
-def read_outcomes(results: Results, trials: Sequence[Trial]) -> list[Outcome]:
+def read_outcomes(results: StoredReplicates, trials: Sequence[Trial]) -> list[Outcome]:
     """The replicates that finished. Each holds the same rows, in the order of `trials`."""
     rows = sum(len(trial.procedures) * trial.loop.years for trial in trials)
     frame = results.read(columns=_COLUMNS)
@@ -104,7 +104,7 @@ def trajectories(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def fallbacks(results: Results) -> pd.DataFrame:
+def fallbacks(results: StoredReplicates) -> pd.DataFrame:
     """scenario, procedure, reason, and how often it made the fallback apply."""
     keys = ["scenario", "procedure", "failure"]
     failed = pd.concat(chunk[chunk["failure"] != ""] for chunk in results.chunks(columns=keys))

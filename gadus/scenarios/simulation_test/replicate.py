@@ -14,6 +14,7 @@ from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import GrowthFit
 from gadus.estimators.registry import find_estimator
 from gadus.estimators.series import Series
+from gadus.estimators.specification import EstimatorSpec
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.realisation import Realisation
@@ -130,7 +131,7 @@ def _fit(
         blocks += projection_rows(fit, truth, scoring, noise.generator("projection", year))
         if scoring.retro:
             peels = retrospective(
-                tested.estimator, fit, tested.settings, scoring.retro, stock, seed
+                EstimatorSpec(tested.estimator, tested.settings), fit, scoring.retro, stock, seed
             )
             blocks += retrospective_rows(peels.rho, fit.stock.years[-1:])
     return blocks, True, ""

@@ -13,8 +13,7 @@ from gadus.core.setting_types import BlimSettings, Integers, Positive, Span, lis
 from gadus.core.settings import Settings
 from gadus.stocks.io import limits
 from gadus.stocks.io.text import printable, read_text
-
-FORMAT_VERSION = 1
+from gadus.storage.files import FORMAT_VERSION
 
 
 def _calendar(span: tuple[int, int]) -> tuple[int, int]:

@@ -10,10 +10,9 @@ import tomli_w
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
-from gadus.stocks.io.description import FORMAT_VERSION
 from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
-from gadus.storage.files import plain, write_bytes
+from gadus.storage.files import FORMAT_VERSION, plain, write_bytes
 
 _HINTS = {
     "years": "first and last; the tables may hold more",

@@ -3,17 +3,15 @@
 import json
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gadus.diagnostics.fit_tables import optional_table
-from gadus.reports.render.cells import cell, number
+from gadus.reports.render.cells import cell
 from gadus.reports.render.page import Chart, Section, Table
+from gadus.storage.fits import Record, StoredFit
 
-Record = dict[str, Any]  # the content of fit.json
 # Refits that end within this relative distance have found the same optimum.
 _SAME_ESTIMATES = 0.01
 _SAME_LIKELIHOOD = 0.01
@@ -33,12 +31,6 @@ def subtitle(record: Record) -> str:
     return f"{first}-{last}, ages {young}-{old}{'+' * record['plus_group']}; {preset}"
 
 
-def with_interval(row: Any) -> str:
-    if pd.isna(row.lower) or pd.isna(row.upper):
-        return number(row.estimate)
-    return f"{number(row.estimate)} ({number(row.lower)} to {number(row.upper)})"
-
-
 def framed(record: Record, findings: list[str]) -> list[str]:
     """The verdict: a failure to converge comes before any finding."""
     message = record["message"].strip().rstrip(".")
@@ -49,8 +41,8 @@ def framed(record: Record, findings: list[str]) -> list[str]:
     return [*findings, f"The fit converged.{note}"]
 
 
-def jitter_finding(folder: Path) -> list[str]:
-    table = optional_table(folder, "jitter")
+def jitter_finding(fit: StoredFit) -> list[str]:
+    table = fit.optional_table("jitter")
     if table is None:
         return []
     refits = table[table.start > 0]
@@ -65,8 +57,9 @@ def jitter_finding(folder: Path) -> list[str]:
     return [finding]
 
 
-def details(folder: Path, record: Record) -> Section:
+def details(fit: StoredFit) -> Section:
     """Fit statistics, settings and parameters."""
+    record = fit.record
     statistics = {"neg_log_likelihood": record["neg_log_likelihood"], **record["diagnostics"]}
     rows = [(name, statistic(v)) for name, v in statistics.items() if _is_scalar(v)]
     settings = [(name, json.dumps(value)) for name, value in record["settings"].items()]
@@ -75,7 +68,7 @@ def details(folder: Path, record: Record) -> Section:
         Table("Settings", pd.DataFrame(settings, columns=["Setting", "Value"]), collapsed=True),
     ]
     for name, caption in (("parameters", "Parameters"), ("jitter", "Refits from random starts")):
-        if (table := optional_table(folder, name)) is not None:
+        if (table := fit.optional_table(name)) is not None:
             if "neg_log_likelihood" in table:
                 table["neg_log_likelihood"] = table.neg_log_likelihood.map(statistic)
             blocks.append(Table(caption, table, collapsed=True))
