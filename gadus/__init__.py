@@ -4,36 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gadus.api.comparing import compare
-    from gadus.api.fitting import fit, project
-    from gadus.api.running import run
-    from gadus.api.stored import load_results
-    from gadus.core.errors import InputError
-    from gadus.core.settings import Settings
-    from gadus.estimators.estimator import Estimator
-    from gadus.estimators.fit import Fit
-    from gadus.estimators.series import Series
-    from gadus.population.cohorts import State
-    from gadus.stocks.io.lowestoft.writing import write_lowestoft
-    from gadus.stocks.loading import load_stock
-    from gadus.stocks.stock import Stock
-
-__all__ = [
-    "Estimator",
-    "Fit",
-    "InputError",
-    "Series",
-    "Settings",
-    "State",
-    "Stock",
-    "compare",
-    "fit",
-    "load_results",
-    "load_stock",
-    "project",
-    "run",
-    "write_lowestoft",
-]
+    from gadus.api.comparing import compare as compare
+    from gadus.api.fitting import fit as fit
+    from gadus.api.projecting import project as project
+    from gadus.api.running import run as run
+    from gadus.api.stored import load_results as load_results
+    from gadus.core.errors import InputError as InputError
+    from gadus.core.settings import Settings as Settings
+    from gadus.estimators.estimator import Estimator as Estimator
+    from gadus.estimators.fit import Fit as Fit
+    from gadus.estimators.series import Series as Series
+    from gadus.population.cohorts import State as State
+    from gadus.stocks.io.lowestoft.writing import write_lowestoft as write_lowestoft
+    from gadus.stocks.loading import load_stock as load_stock
+    from gadus.stocks.stock import Stock as Stock
 
 # Each name is imported on first use, so that `gadus --help` does not wait for NumPy.
 _HOMES = {
@@ -48,10 +32,11 @@ _HOMES = {
     "fit": "api.fitting",
     "load_results": "api.stored",
     "load_stock": "stocks.loading",
-    "project": "api.fitting",
+    "project": "api.projecting",
     "run": "api.running",
     "write_lowestoft": "stocks.io.lowestoft.writing",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

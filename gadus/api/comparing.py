@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -10,14 +9,35 @@ from gadus.api.result import Result, UnsavedResult
 from gadus.api.stored import load_results
 from gadus.core.errors import InputError
 from gadus.storage.csv_files import write_csv
-from gadus.storage.files import read_json, write_json
+from gadus.storage.files import write_json
 from gadus.storage.fingerprint import fingerprint
+from gadus.storage.fits import Record, StoredFit
 
 _MOST_FITS = 10
 
+FitSource = Result | str | Path
 
-def compare(fits: Sequence[Any] | Mapping[str, Any]) -> "Comparison":
-    """Compare results of `gadus.fit`, or their folders. A mapping's keys are used as labels."""
+
+def compare(fits: Sequence[FitSource] | Mapping[str, FitSource]) -> "Comparison":
+    """Put 2 to 10 stock fits, or as many growth fits, side by side.
+
+    Parameters
+    ----------
+    fits : list or dict
+        Results of `gadus.fit`, or the folders where they were saved. The keys of a dict are used
+        as labels. The fits of a list are labelled by what differs between them.
+
+    Returns
+    -------
+    Comparison
+        The summaries in one table, with a figure and a verdict.
+
+    Examples
+    --------
+    >>> fits = {name: gadus.fit("survey-index", name) for name in ("cod-3m", "cod-3ps")}
+    >>> list(gadus.compare(fits).summary.fit.unique())
+    ['cod-3m', 'cod-3ps']
+    """
     sources = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not 2 <= len(sources) <= _MOST_FITS:
         raise InputError(f"Compare 2 to {_MOST_FITS} fits, not {len(sources)}.")
@@ -28,7 +48,7 @@ def compare(fits: Sequence[Any] | Mapping[str, Any]) -> "Comparison":
             "Only stock fits, or only growth fits, can be compared, and these are: "
             f"{', '.join(kinds)}. Name folders that `gadus fit` wrote."
         )
-    records = [read_json(result._folder / "fit.json") for result in results]
+    records = [StoredFit(result._folder).record for result in results]
     labels = list(map(str, fits)) if isinstance(fits, Mapping) else _labels(records)
     return Comparison(
         dict(zip(labels, records, strict=True)), [result.summary for result in results]
@@ -36,9 +56,18 @@ def compare(fits: Sequence[Any] | Mapping[str, Any]) -> "Comparison":
 
 
 class Comparison(UnsavedResult):
+    """Several fits, as `gadus.compare` returns them. The column `fit` of `summary` labels them.
+
+    Examples
+    --------
+    >>> fits = [gadus.fit("survey-index", name) for name in ("cod-3m", "cod-3ps")]
+    >>> gadus.compare(fits).figure_names
+    ['comparison']
+    """
+
     _kind = _name = "comparison"
 
-    def __init__(self, records: dict[str, Any], summaries: list[pd.DataFrame]) -> None:
+    def __init__(self, records: dict[str, Record], summaries: list[pd.DataFrame]) -> None:
         self._records = records
         stacked = pd.concat(summaries, keys=list(records), names=["fit", None])
         self._table = stacked.reset_index(level="fit").reset_index(drop=True)
@@ -49,13 +78,11 @@ class Comparison(UnsavedResult):
         write_json(folder / "comparison.json", {"fits": self._records})
 
 
-def _labels(records: list[dict[str, Any]]) -> list[str]:
+def _labels(records: list[Record]) -> list[str]:
     """The model, and as much more as it takes to tell the fits apart."""
     several_stocks = len({record["stock"] for record in records}) > 1
-    names = [
-        " ".join(filter(None, (r["stock"] * several_stocks, r["model"], r["preset"])))
-        for r in records
-    ]
+    keys = ("stock", "model", "preset") if several_stocks else ("model", "preset")
+    names = [" ".join(record[key] for key in keys if record[key]) for record in records]
     labels = []
     for name, record in zip(names, records, strict=True):
         peers = [r["settings"] for n, r in zip(names, records, strict=True) if n == name]

@@ -1,21 +1,20 @@
 """A stock as it was read: its report, and editable files."""
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from gadus.api.stored import StoredResult
-from gadus.reports.data import page as data_page
-from gadus.reports.render.page import Page
 from gadus.stocks.io.lowestoft.writing import write_lowestoft
 from gadus.stocks.io.writing import write_stock
-from gadus.stocks.loading import load_stock
-from gadus.storage.files import read_json, write_bytes
-from gadus.storage.output_folder import MANIFEST, Destination, update_manifest
+from gadus.stocks.loading import StockSource, load_stock
+from gadus.storage.files import write_bytes
+from gadus.storage.output_folder import Destination, update_manifest
 
 
-def describe(source: Any, out: Path | None, overwrite: bool, lowestoft: bool) -> StoredResult:
+def describe(
+    source: StockSource, out: Path | None, overwrite: bool, lowestoft: bool
+) -> StoredResult:
+    """Write what `gadus data` writes: stock.toml with its tables, and the data report."""
     stock = load_stock(source)
     with TemporaryDirectory(prefix="gadus-") as scratch:
         write_stock(stock, Path(scratch))
@@ -30,10 +29,3 @@ def describe(source: Any, out: Path | None, overwrite: bool, lowestoft: bool) ->
     result = StoredResult(folder)
     result.write_report()
     return result
-
-
-def page(folder: Path) -> Page:
-    """The written stock.toml states every default, so what was assumed comes from the manifest."""
-    stock = load_stock(folder / "stock.toml")
-    assumptions = read_json(folder / MANIFEST).get("assumptions", stock.assumptions)
-    return data_page.page(replace(stock, assumptions=tuple(assumptions)))

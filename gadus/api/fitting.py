@@ -1,6 +1,5 @@
 """Fitting a model to a stock, and what can be done with the fit."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,140 +7,259 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gadus.api.assessment import Assessment
-from gadus.api.projecting import ProjectionPlan, ProjectionResult
+from gadus.api.projecting import FbarOptions, ProjectionPlan, ProjectionResult
+from gadus.api.request import FitRequest
 from gadus.api.result import UnsavedResult
 from gadus.core.errors import InputError
 from gadus.diagnostics.fit_tables import fit_record, fit_tables
 from gadus.diagnostics.refits import jittered_starts, leave_one_survey_out
 from gadus.diagnostics.retrospective import retrospective
 from gadus.estimators.fit import Fit, GrowthFit
-from gadus.estimators.specification import EstimatorSpec
-from gadus.stocks.loading import load_stock
+from gadus.estimators.registry import ModelName
+from gadus.stocks.loading import StockSource, load_stock
 from gadus.stocks.stock import Stock
 from gadus.storage.fits import write_fit
 
 
 def fit(
-    model: Any, stock: Any, preset: str | None = None, *, seed: int = 0, **settings: Any
-) -> "FitResult":
-    """Fit a model to a stock.
-
-    model: a built-in name, `module:name`, an Estimator, or a function of a Stock.
-    stock: a Stock, or anything that `load_stock` reads.
-    settings: these overlay the preset, which overlays the model's defaults.
-    """
-    return FitResult(Assessment.of(model, stock, preset, settings, seed))
-
-
-def project(
-    model: Any,
-    stock: Any,
+    model: ModelName,
+    stock: StockSource,
     preset: str | None = None,
     *,
-    fbar: Any = "recent",
-    years: int = 3,
-    draws: int = 4000,
-    curve: str = "beverton-holt",
     seed: int = 0,
     **settings: Any,
-) -> ProjectionResult:
-    """Fit a model and project it under each option in `fbar`. `curve` is what Fmsy assumes."""
-    assessment = Assessment.of(model, stock, preset, settings, seed)
-    return ProjectionResult(ProjectionPlan(assessment, fbar, years, draws, curve), assessment.fit())
+) -> "FitResult":
+    """Fit an assessment model or a growth model to a stock.
+
+    Parameters
+    ----------
+    model : str, Estimator or callable
+        A built-in name (`gadus list` shows them), "module:name", an `Estimator`, or a function
+        that takes a `Stock` and returns a `Fit`.
+    stock : Stock, str, path, mapping or DataFrame
+        A `Stock`, or anything that `load_stock` reads.
+    preset : str, optional
+        The name of settings that are stored with the stock, such as "paper".
+    seed : int
+        The seed of the random numbers for sampling, jitter and projections.
+    **settings
+        The model's settings. They replace those of the preset, which replace the defaults.
+
+    Returns
+    -------
+    FitResult
+        The estimates, tables and figures. Nothing is written until you call its `save`.
+        A fit that does not converge is returned too, so check its `converged`.
+
+    Raises
+    ------
+    InputError
+        If a name or a setting is wrong, or the data rule the model out.
+
+    Examples
+    --------
+    >>> fit = gadus.fit("surba", "cod-3ps", preset="paper")
+    >>> fit.converged
+    True
+    >>> list(fit.summary.columns)
+    ['quantity', 'year', 'estimate', 'lower', 'upper']
+    """
+    return FitResult(FitRequest.of(model, stock, preset, settings, seed))
 
 
 class FitResult(UnsavedResult):
-    """A fitted model. Diagnostics that have been run join its tables, figures and report."""
+    """A fitted model, as `gadus.fit` returns it.
 
-    def __init__(self, assessment: Assessment) -> None:
-        self._assessment = assessment
-        self._fit = assessment.fit()
+    Each diagnostic that you run is added to the fit's tables, figures and report.
+
+    Examples
+    --------
+    >>> fit = gadus.fit("surba", "cod-3ps", preset="paper")
+    >>> ssb = fit.summary.query("quantity == 'ssb'")
+    >>> round(fit.neg_log_likelihood)
+    268
+    """
+
+    def __init__(self, request: FitRequest) -> None:
+        self._request = request
+        self._fit = request.fit()
         self._kind = "growth" if isinstance(self._fit, GrowthFit) else "fit"
-        self._name, self._identity = assessment.name, assessment.identity
-        self._checks: dict[str, pd.DataFrame] = {}
+        self._name, self._identity = request.name, request.identity
+        self._diagnostic_tables: dict[str, pd.DataFrame] = {}
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Estimates with 95% intervals."""
+        """The estimates, with their 95% intervals as `lower` and `upper`."""
         return self._fit.summary
 
     @property
     def converged(self) -> bool:
+        """Whether the fit converged. If it did not, `verdict` says why."""
         return bool(self._fit.converged)
 
     @property
     def neg_log_likelihood(self) -> float | None:
+        """The negative log likelihood at the estimates, or None if the model gives none."""
         return self._fit.neg_log_likelihood
 
     @property
     def settings(self) -> dict[str, Any]:
+        """Every setting that was used, defaults included."""
         return dict(self._fit.settings)
 
     @property
     def diagnostics(self) -> dict[str, Any]:
+        """The model's own statistics of the fit, such as AIC or R-hat."""
         return dict(self._fit.diagnostics)
 
     def retro(self, peels: int = 5) -> pd.DataFrame:
-        """Refit without the last 1 to `peels` years, and give Mohn's rho of each quantity."""
-        a = self._assessment
-        found = retrospective(
-            EstimatorSpec(a.estimator, a.settings), self._fit, peels, a.stock, a.seed
-        )
-        rho = pd.DataFrame({"quantity": list(found.rho), "rho": list(found.rho.values())})
+        """Run a retrospective analysis: refit without the last year, the last two, and so on.
+
+        Parameters
+        ----------
+        peels : int
+            The most years to remove.
+
+        Returns
+        -------
+        DataFrame
+            Mohn's `rho` for each `quantity`, and the number of `peels` that could be fitted.
+            The refits themselves are in `tables["retro"]`.
+
+        Examples
+        --------
+        >>> fit = gadus.fit("surba", "cod-3ps", preset="paper")
+        >>> list(fit.retro(3).columns)
+        ['quantity', 'rho', 'peels']
+        >>> figure = fit.figure("retrospective")
+        """
+        request = self._request
+        found = retrospective(request.spec, self._fit, peels, request.stock, request.seed)
+        rho = pd.DataFrame(found.rho.items(), columns=["quantity", "rho"])
         rho["peels"] = peels - len(found.failures)
-        failures = _failures("peel", found.failures)
+        failures = pd.DataFrame(found.failures.items(), columns=["peel", "reason"])
         self._add(retro=found.table, retro_failures=failures, mohns_rho=rho)
         return rho
 
     def leave_one_out(self) -> pd.DataFrame:
-        """Refit without each survey in turn, and give the summaries."""
-        a = self._assessment
-        found = leave_one_survey_out(
-            EstimatorSpec(a.estimator, a.settings), a.stock, a.seed, self._fit
-        )
-        failures = _failures("without", found.failures)
+        """Refit without each survey in turn. The stock needs at least two surveys.
+
+        Returns
+        -------
+        DataFrame
+            The `summary` of each refit. The column `without` names the survey left out.
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> stock = gadus.load_stock("cod-3m")
+        >>> surveys = (*stock.surveys, replace(stock.surveys[0], name="copy"))
+        >>> fit = gadus.fit("survey-index", replace(stock, surveys=surveys))
+        >>> list(fit.leave_one_out().without.unique())
+        ['EU survey', 'copy']
+        """
+        request = self._request
+        found = leave_one_survey_out(request.spec, request.stock, request.seed, self._fit)
+        failures = pd.DataFrame(found.failures.items(), columns=["without", "reason"])
         self._add(leave_one_out=found.table, leave_one_out_failures=failures)
         return found.table
 
     def jitter(self, starts: int = 10) -> pd.DataFrame:
-        """Refit from random starting values, and give how far each refit ended from this one."""
-        a = self._assessment
-        found = jittered_starts(
-            EstimatorSpec(a.estimator, a.settings), self._fit, starts, a.stock, a.seed
-        )
+        """Refit from random starting values, to see whether the fit is only a local optimum.
+
+        Parameters
+        ----------
+        starts : int
+            How many refits to make.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `start`, where 0 is this fit: `converged`, `neg_log_likelihood`,
+            `message`, and the `largest_change` in SSB (or weight) relative to this fit.
+
+        Examples
+        --------
+        >>> refits = gadus.fit("surba", "cod-3ps", preset="paper").jitter(3)
+        >>> bool(refits.largest_change.max() < 0.01)
+        True
+        """
+        request = self._request
+        found = jittered_starts(request.spec, self._fit, starts, request.stock, request.seed)
         self._add(jitter=found)
         return found
 
     def project(
-        self, fbar: Any = "recent", years: int = 3, draws: int = 4000, curve: str = "beverton-holt"
+        self,
+        fbar: FbarOptions = "recent",
+        years: int = 3,
+        draws: int = 4000,
+        curve: str = "beverton-holt",
     ) -> ProjectionResult:
-        """As `gadus.project`, without fitting again."""
-        plan = ProjectionPlan(self._assessment, fbar, years, draws, curve)
-        return ProjectionResult(plan, self._fit)
+        """Project the stock as `gadus.project` does, without fitting again.
 
-    def with_weights(self, stock: Any = None, timing: float = 0.0) -> Stock:
-        """The fitted stock, or another, with this growth fit's weights as its stock weights."""
+        Parameters
+        ----------
+        fbar : str, float or a list of them
+            The options to compare: an Fbar; "recent"; a multiple of it such as "0.5x"; "f0.1",
+            "fmax", "fmsy" or "f40%"; the mean of some years, as in "1988-1995"; or
+            "catch=5000".
+        years : int
+            How many years to project.
+        draws : int
+            How many draws of the stock and of its future. All options use the same draws.
+        curve : {"beverton-holt", "ricker", "hockey-stick"}
+            The stock-recruit curve that Fmsy assumes.
+
+        Returns
+        -------
+        ProjectionResult
+            SSB, yield and the risk of SSB below Blim, by option and year.
+
+        Examples
+        --------
+        >>> fit = gadus.fit("surba", "cod-3ps", preset="paper")
+        >>> list(fit.project(["recent", "0.5x"], years=2).summary.option.unique())
+        ['recent', '0.5x']
+        """
+        return ProjectionResult(ProjectionPlan(self._request, fbar, years, draws, curve), self._fit)
+
+    def with_weights(self, stock: StockSource | None = None, timing: float = 0.0) -> Stock:
+        """Give a stock the weights of this growth fit as its stock weights.
+
+        Parameters
+        ----------
+        stock : Stock, or anything that `load_stock` reads, optional
+            The stock to change; by default the one that was fitted.
+        timing : {0, 0.5}
+            0 for weights at the start of the year, and 0.5 for mid-year.
+
+        Returns
+        -------
+        Stock
+            A new stock. A plus group, and years and ages outside the fit, keep their weights.
+
+        Examples
+        --------
+        >>> gadus.fit("vonb", "cod-3ps").with_weights().stock_weight.shape
+        (26, 12)
+        """
         if not isinstance(self._fit, GrowthFit):
             raise InputError(f"{self._fit.model} is not a growth model. Fit vonb or vonb2.")
         if timing not in self._fit.weight:
             raise InputError(f"Weights are at timing 0 or 0.5 (mid-year), not {timing!r}.")
-        target = self._assessment.stock if stock is None else load_stock(stock)
+        target = self._request.stock if stock is None else load_stock(stock)
         return _with_weights(target, self._fit, timing)
 
     def _add(self, **tables: pd.DataFrame) -> None:
-        self._checks |= tables
-        self._changed()
+        self._diagnostic_tables |= tables
+        self._forget_report()
 
     def _write(self, folder: Path) -> None:
-        a = self._assessment
-        tables = fit_tables(self._fit, a.seed) | self._checks
+        preset, seed = self._request.preset, self._request.seed
+        tables = fit_tables(self._fit, seed) | self._diagnostic_tables
         posterior = self._fit.posterior if isinstance(self._fit, Fit) else None
-        write_fit(folder, fit_record(self._fit, a.preset, a.seed), tables, posterior)
-
-
-def _failures(label: str, reasons: Mapping[Any, str]) -> pd.DataFrame:
-    return pd.DataFrame({label: list(reasons), "reason": list(reasons.values())})
+        write_fit(folder, fit_record(self._fit, preset, seed), tables, posterior)
 
 
 def _with_weights(stock: Stock, growth: GrowthFit, timing: float) -> Stock:

@@ -12,26 +12,38 @@ import pandas as pd
 
 from gadus.core.errors import InputError, suggestion
 from gadus.reports.render.page import Page
-from gadus.reports.render.painter import Painter
 from gadus.storage.csv_files import read_csv
 from gadus.storage.output_folder import Destination
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# kind: (the module whose `page` reads the folder, the main table)
-KINDS = {
-    "fit": ("gadus.reports.fit.page", "summary"),
-    "growth": ("gadus.reports.growth.page", "weights"),
-    "comparison": ("gadus.reports.comparison.page", "comparison"),
-    "projection": ("gadus.reports.projection.page", "projection"),
-    "study": ("gadus.reports.study.page", "scores"),
-    "mse": ("gadus.reports.mse.page", "performance"),
-    "data": ("gadus.api.describing", "stock_weight"),
+# The kinds of result with their main tables. gadus.reports.KIND.page makes the report of each.
+MAIN_TABLES = {
+    "fit": "summary",
+    "growth": "weights",
+    "comparison": "comparison",
+    "projection": "projection",
+    "study": "scores",
+    "mse": "performance",
+    "data": "stock_weight",
 }
 
 
 class Result(ABC):
+    """What every result offers.
+
+    Printed, a result shows its verdict and main table. In a notebook it adds its first figure.
+
+    Examples
+    --------
+    >>> result = gadus.fit("survey-index", "cod-3m")
+    >>> "summary" in result.tables
+    True
+    >>> result.figure_names[0]
+    'trends'
+    """
+
     _kind: str
 
     @property
@@ -41,24 +53,41 @@ class Result(ABC):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Tidy tables, under the names of their CSV files."""
+        """All the tables, by the names of their CSV files."""
         return {path.stem: read_csv(path) for path in sorted(self._folder.glob("*.csv"))}
 
     @property
     def summary(self) -> pd.DataFrame:
         """The main table."""
-        return read_csv(self._folder / f"{KINDS[self._kind][1]}.csv")
+        return read_csv(self._folder / f"{MAIN_TABLES[self._kind]}.csv")
 
     @property
     def verdict(self) -> str:
+        """The opening sentences of the report."""
         return " ".join(self._page.verdict)
 
     @property
     def figure_names(self) -> list[str]:
+        """The names that `figure` takes, in the order of the report."""
         return [chart.name for chart in self._page.charts]
 
     def figure(self, name: str | None = None) -> "Figure":
-        """One of the report's figures, by default the first."""
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `figure_names`; by default the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which you may change or save in any format.
+
+        Examples
+        --------
+        >>> gadus.fit("survey-index", "cod-3m").figure("trends").savefig("trends.pdf")
+        """
         from gadus.reports.render.html import draw
 
         for chart in self._page.charts:
@@ -68,7 +97,7 @@ class Result(ABC):
 
     @cached_property
     def _page(self) -> Page:
-        return read_page(self._kind, self._folder)
+        return _read_page(self._kind, self._folder)
 
     def __repr__(self) -> str:
         from gadus.reports.render.terminal import as_text
@@ -91,21 +120,38 @@ class UnsavedResult(Result):
     def _write(self, folder: Path) -> None: ...
 
     def save(self, out: str | Path | None = None, *, overwrite: bool = False) -> Path:
-        """Write the tables and the report, by default under ./gadus-results; give the folder."""
-        return self._save(out, overwrite, None)
+        """Write the tables, the figures and report.html to a folder.
 
-    def _save(self, out: str | Path | None, overwrite: bool, painter: Painter | None) -> Path:
+        Parameters
+        ----------
+        out : str or path, optional
+            The folder; by default one under ./gadus-results. A folder that holds other results
+            is refused.
+        overwrite : bool
+            Whether to first remove the files that gadus wrote in the folder. Others stay.
+
+        Returns
+        -------
+        Path
+            The folder, which `gadus.load_results` opens.
+
+        Examples
+        --------
+        >>> folder = gadus.fit("survey-index", "cod-3m").save("my-fit")
+        >>> (folder / "report.html").exists()
+        True
+        """
+        from gadus.reports.render.html import write_report
+
         with Destination(self._kind, self._name, self._identity, out, overwrite).claim() as folder:
             self._write(folder)
-            drawn = painter.start(KINDS[self._kind][0], folder) if painter else None
-            from gadus.reports.render.html import write_report
-
-            self._page = read_page(self._kind, folder)
-            write_report(self._page, folder, drawn)
+            self._page = _read_page(self._kind, folder)
+            write_report(self._page, folder)
         return folder
 
     @cached_property
     def _scratch(self) -> TemporaryDirectory[str]:
+        """Reports are made from files alone, so an unsaved result keeps a temporary copy."""
         scratch = TemporaryDirectory(prefix="gadus-")
         self._write(Path(scratch.name))
         return scratch
@@ -114,10 +160,10 @@ class UnsavedResult(Result):
     def _folder(self) -> Path:
         return Path(self._scratch.name)
 
-    def _changed(self) -> None:
+    def _forget_report(self) -> None:
         for name in ("_scratch", "_page"):
             self.__dict__.pop(name, None)
 
 
-def read_page(kind: str, folder: Path) -> Page:
-    return import_module(KINDS[kind][0]).page(folder)
+def _read_page(kind: str, folder: Path) -> Page:
+    return import_module(f"gadus.reports.{kind}.page").page(folder)

@@ -24,10 +24,10 @@ app = Typer(
     epilog="Start with: gadus run cod-3ps",
 )
 
-Model = Annotated[
+ModelArgument = Annotated[
     str, Argument(help="surba, surba-plus, bayesian-vpa, survey-index, vonb, vonb2 or module:name.")
 ]
-Stock = Annotated[
+StockArgument = Annotated[
     str,
     Argument(
         help="A bundled name, a stock.toml or its folder, a folder of Lowestoft files or a "
@@ -100,17 +100,16 @@ def run(
             overwrite=overwrite,
         )
     except KeyboardInterrupt:
-        mend = "the command, without --overwrite," if overwrite else "the command"
-        print(f"\nStopped. Finished batches are saved: repeat {mend} to resume.", file=sys.stderr)
+        again = "the command, without --overwrite," if overwrite else "the command"
+        print(f"\nStopped. Finished batches are saved: repeat {again} to resume.", file=sys.stderr)
         raise Exit(INTERRUPTED) from None
     _show(result, result.folder)
 
 
 @app.command()
 def fit(
-    context: Context,
-    model: Model,
-    stock: Stock,
+    model: ModelArgument,
+    stock: StockArgument,
     preset: Preset = None,
     changes: Changes = None,
     retro: Annotated[int, Option(metavar="N", min=0, help="Retrospective peels.")] = 0,
@@ -123,13 +122,15 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit an assessment or growth model."""
-    from gadus.api.assessment import Assessment
     from gadus.api.fitting import FitResult
+    from gadus.api.request import FitRequest
     from gadus.storage.output_folder import Destination
 
-    assessment = Assessment.of(model, stock, preset, parse_assignments(changes or ()), seed)
-    Destination(assessment.kind, assessment.name, assessment.identity, out, overwrite).choose()
-    result = FitResult(assessment)
+    request = FitRequest.of(model, stock, preset, parse_assignments(changes or ()), seed)
+    kind = "growth" if request.spec.estimator.kind == "growth" else "fit"
+    # A folder that cannot be used is refused before any time is spent on the fit.
+    Destination(kind, request.name, request.identity, out, overwrite).choose()
+    result = FitResult(request)
     try:
         if retro:
             result.retro(retro)
@@ -140,15 +141,15 @@ def fit(
     except InputError as error:
         folder = result.save(out, overwrite=overwrite)
         raise InputError(f"{error}\nThe fit itself is saved in {folder}.") from None
-    _show(result, result._save(out, overwrite, painter=context.obj))
+    _show(result, result.save(out, overwrite=overwrite))
     raise Exit(0 if result.converged else NOT_CONVERGED)
 
 
 @app.command(context_settings={"allow_extra_args": True})
 def project(
     context: Context,
-    model: Model,
-    stock: Stock,
+    model: ModelArgument,
+    stock: StockArgument,
     fbar: Annotated[
         list[str],
         Option(
@@ -169,22 +170,22 @@ def project(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a model and project it under Fbar options."""
-    from gadus.api.assessment import Assessment
     from gadus.api.projecting import ProjectionPlan, ProjectionResult
+    from gadus.api.request import FitRequest
     from gadus.storage.output_folder import Destination
 
-    assessment = Assessment.of(model, stock, preset, parse_assignments(changes or ()), seed)
+    request = FitRequest.of(model, stock, preset, parse_assignments(changes or ()), seed)
     # `--fbar a b` is taken as `--fbar a --fbar b`.
-    plan = ProjectionPlan(assessment, [*fbar, *context.args], years, draws, curve)
+    plan = ProjectionPlan(request, [*fbar, *context.args], years, draws, curve)
     Destination("projection", plan.name, plan.identity, out, overwrite).choose()
-    result = ProjectionResult(plan, assessment.fit())
+    result = ProjectionResult(plan, request.fit())
     _show(result, result.save(out, overwrite=overwrite))
     raise Exit(0 if result.converged else NOT_CONVERGED)
 
 
 @app.command()
 def data(
-    stock: Stock,
+    stock: StockArgument,
     lowestoft: Annotated[
         bool, Option("--lowestoft", help="Also write Lowestoft files, for SAM or FLR.")
     ] = False,
@@ -200,7 +201,7 @@ def data(
 
 
 @app.command()
-def new(stock: Stock) -> None:
+def new(stock: StockArgument) -> None:
     """Print a commented scenario file for a stock.
 
     Keep it with: gadus new STOCK > study.toml
@@ -252,8 +253,9 @@ def list_built_in() -> None:
         for name, description in group.items():
             summary = description.strip().partition("\n")[0]
             print(f"  {name:{width}}  {summary}")
-            for model, presets in (load_stock(name).presets if group is BUNDLED else {}).items():
-                print(f"  {'':{width}}    presets for {model}: {', '.join(presets)}")
+            if group is BUNDLED:
+                for model, presets in load_stock(name).presets.items():
+                    print(f"  {'':{width}}    presets for {model}: {', '.join(presets)}")
         print()
 
 

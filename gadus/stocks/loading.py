@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from gadus.core.errors import InputError, suggestion
 from gadus.stocks.assembly import assemble
@@ -15,6 +15,11 @@ from gadus.stocks.io.tables.named_tables import describe_tables, key_of
 from gadus.stocks.io.text import files_in, locate
 from gadus.stocks.stock import Stock
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+StockSource: TypeAlias = Union[Stock, str, os.PathLike[str], Mapping[str, Any], "pd.DataFrame"]
+
 BUNDLED = {
     "cod-3ps": "Cod off southern Newfoundland, 1983-2008: one survey, no catches",
     "cod-3m": "Cod on the Flemish Cap, 1988-2007: one survey, catches with a gap",
@@ -22,12 +27,35 @@ BUNDLED = {
 _FORMS = "a stock.toml, Lowestoft files (cn.dat, sw.dat, ...), CSV tables or a workbook"
 
 
-def load_stock(source: Any) -> Stock:
-    """Read and check a stock. Whatever had to be assumed is listed in its `assumptions`.
+def load_stock(source: StockSource) -> Stock:
+    """Read a stock and check it.
 
-    `source` is a bundled name; a stock.toml, a workbook or a Lowestoft index file; a folder with
-    one of those, with Lowestoft files or with named CSV tables; a mapping with the keys of
-    stock.toml, whose tables may be pandas frames; or one table of weights, as a file or a frame.
+    Parameters
+    ----------
+    source : str, path, mapping or DataFrame
+        One of these:
+
+        - a bundled name, "cod-3ps" or "cod-3m";
+        - a stock.toml, a workbook or a Lowestoft index file;
+        - a folder with one of those, with Lowestoft files, or with named CSV tables;
+        - a mapping with the keys of stock.toml, whose tables may be pandas frames;
+        - one table of weights at age, as a file or a frame, for a growth model.
+
+    Returns
+    -------
+    Stock
+        The checked data. Its `assumptions` list whatever had to be assumed.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or contradict each other. The message names the place.
+
+    Examples
+    --------
+    >>> stock = gadus.load_stock("cod-3m")
+    >>> stock.ages.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8]
     """
     if isinstance(source, Stock):
         return source
@@ -41,7 +69,7 @@ def load_stock(source: Any) -> Stock:
     return assemble(_describe(path, notes), Sources(str(path), folder, notes), name)
 
 
-def _find(source: Any) -> Path:
+def _find(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A stock is a name, a path or a mapping, not a {type(source).__name__}.")
     if isinstance(source, str) and source in BUNDLED:

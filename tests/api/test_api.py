@@ -43,8 +43,7 @@ def test_diagnostics_join_the_report():
     assert len(fit.jitter(2)) == 3
     assert "Mohn's rho" in fit.verdict and "2 refits from random starts" in fit.verdict
     for name, lines in (("retrospective", 3), ("leave-one-out", 2)):
-        drawn = [line for line in fit.figure(name).axes[-1].lines if len(line.get_xdata())]
-        assert len(drawn) == 1 + lines
+        assert len(fit.figure(name).axes[-1].lines) == 1 + lines
 
 
 def test_changing_one_key_of_a_presets_table_keeps_the_others():

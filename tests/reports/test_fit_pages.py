@@ -5,14 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from toy_estimators import GROWTH, TOY
-from toy_replicates import wait_until
 
 import gadus
 from gadus.diagnostics.fit_tables import fit_record, fit_tables
 from gadus.reports.fit import page as fit_page
 from gadus.reports.growth import page as growth_page
-from gadus.reports.render.html import draw, png, write_report
-from gadus.reports.render.painter import Painter
+from gadus.reports.render.html import draw, write_report
 from gadus.stocks.stock import Blim
 from gadus.storage.fits import write_fit
 
@@ -115,14 +113,3 @@ def test_a_growth_report_shows_forecasts_cohorts_and_residuals(tmp_path):
     figures = {chart.name: draw(chart) for chart in page.charts}
     assert list(figures) == ["weights", "cohorts", "observed-predicted", "residuals"]
     assert max(figures["weights"].axes[0].lines[0].get_xdata()) == stock.years[-1] + 2
-
-
-def test_a_second_process_draws_the_same_figure(fit, tmp_path):
-    first = page_of(fit, tmp_path).charts[0]
-    painter = Painter()
-    try:
-        drawn = painter.start(fit_page.__name__, tmp_path)
-        wait_until(lambda: first.name in drawn)
-    finally:
-        painter.close()
-    assert drawn[first.name] == png(first)

@@ -3,13 +3,11 @@ import re
 import matplotlib as mpl
 import pandas as pd
 import pytest
-import seaborn
 
 from gadus.reports.render import plots
-from gadus.reports.render.cells import number, percent
+from gadus.reports.render.cells import number, number_with_error, percent, percent_with_error
 from gadus.reports.render.html import draw, notebook_html, write_report
 from gadus.reports.render.page import Chart, Page, Section, Table
-from gadus.reports.render.style import PALETTE
 from gadus.reports.render.terminal import as_text
 
 NAME = r"<b>Cod</b> [red]4X[/red] $\nothing$ & co"
@@ -60,10 +58,6 @@ def test_a_figure_can_be_saved_outside_the_style(tmp_path):
     assert {"0.5", "0.6"} <= set(labels)
 
 
-def test_the_palette_is_seaborns_for_colour_blind_readers():
-    assert list(PALETTE) == list(seaborn.color_palette("colorblind").as_hex())
-
-
 @pytest.mark.parametrize(
     ("value", "text"),
     [
@@ -80,3 +74,11 @@ def test_numbers_keep_three_figures(value, text):
 
 def test_a_probability_is_never_rounded_to_certainty():
     assert [percent(p) for p in (0.001, 0.05, 0.999)] == ["under 1%", "5%", "over 99%"]
+
+
+def test_a_margin_of_error_is_never_shown_as_zero():
+    assert percent_with_error(0.954, 0.021) == "95±2%"
+    assert percent_with_error(0.03, 0.002, signed=True) == "+3±0.2%"
+    assert percent_with_error(-0.0001, 0.0, digits=1, signed=True) == "0.0%"
+    assert number_with_error(12345.6, 1234.5678) == "12,346±1,235"
+    assert number_with_error(0.5, float("nan")) == "0.500"

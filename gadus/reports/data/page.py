@@ -1,42 +1,48 @@
 """The report of `gadus data`: what was read, what was assumed, and how cohorts track."""
 
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gadus.core.arrays import Array
-from gadus.core.wording import spans
-from gadus.reports.data import figures as data_plots
-from gadus.reports.render.page import Chart, Page, Section, Table
+from gadus.core.wording import age_spans, spans
+from gadus.reports.data import figures
+from gadus.reports.render.page import Block, Page, Section, Table, chart
 from gadus.stocks.catch_curve import mean_declines, natural_declines
+from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
+from gadus.storage.files import read_json
+from gadus.storage.output_folder import MANIFEST
 
+# A correlation between two ages needs this many cohorts.
 _FEWEST_PAIRS = 5
+# Under this median correlation, a survey is said to track cohorts poorly.
+_POOR_TRACKING = 0.3
 
 
-def page(stock: Stock) -> Page:
-    counted = {survey.name: survey.index for survey in stock.surveys}
-    overview: list[str | Chart | Table] = [Table("What was read", _contents(stock), headline=True)]
+def page(folder: Path) -> Page:
+    stock = load_stock(folder / "stock.toml")
+    # The written stock.toml states every default, so what was assumed comes from the manifest.
+    assumptions = read_json(folder / MANIFEST).get("assumptions", stock.assumptions)
+    return stock_page(replace(stock, assumptions=tuple(assumptions)))
+
+
+def stock_page(stock: Stock) -> Page:
+    overview: list[Block] = [Table("What was read", _contents(stock), headline=True)]
     catches = [] if stock.catch_numbers is None else [("Catch", stock.catch_numbers)]
-    if counted or catches:
-        overview.append(
-            Chart(
-                "coverage",
-                "The years and ages that each source covers.",
-                partial(data_plots.coverage, stock, [*catches, *counted.items()]),
-            )
-        )
+    if sources := catches + [(survey.name, survey.index) for survey in stock.surveys]:
+        caption = "The years and ages that each source covers."
+        overview.append(chart("coverage", caption, figures.coverage, stock, sources))
     sections = [Section("Data", overview)]
     sections += [_survey_section(stock, s, n) for n, s in enumerate(stock.surveys, start=1)]
     sections += [Section("Catch at age", _cohorts(stock, table, "catch")) for _, table in catches]
     caption = "Weight, maturity and natural mortality at age, as the models will use them."
-    sections.append(
-        Section("Biology", [Chart("biology", caption, partial(data_plots.biology, stock))])
-    )
+    sections.append(Section("Biology", [chart("biology", caption, figures.biology, stock)]))
     return Page(
         title=f"Data of {stock.name}",
-        subtitle=f"{spans(stock.years)}, ages {spans(stock.ages)}{'+' * stock.plus_group}",
+        subtitle=f"{spans(stock.years)}, ages {age_spans(stock.ages, stock.plus_group)}",
         verdict=_verdict(stock),
         sections=sections,
         assumptions=stock.assumptions,
@@ -56,7 +62,7 @@ def _verdict(stock: Stock) -> list[str]:
         verdict.append("Without catches, models give trends and Z but no absolute stock size.")
     for survey in stock.surveys:
         correlations = _correlations(stock, survey.adjusted_index)
-        if np.isfinite(correlations).any() and np.nanmedian(correlations) < 0.3:
+        if np.isfinite(correlations).any() and np.nanmedian(correlations) < _POOR_TRACKING:
             verdict.append(
                 f"'{survey.name}' tracks cohorts poorly: the median correlation from one age to "
                 f"the next is {np.nanmedian(correlations):.2f}."
@@ -95,7 +101,7 @@ def _survey_section(stock: Stock, survey: Survey, number: int) -> Section:
     start, end = survey.timing.mean(axis=0)
     when = f"at {start:.2f}" if start == end else f"from {start:.2f} to {end:.2f}"
     role = "estimated" if survey.catchability is None else "assumed by the survey-only models"
-    blocks: list[str | Chart | Table] = [f"It runs {when} of the year. Its catchability is {role}."]
+    blocks: list[Block] = [f"It runs {when} of the year. Its catchability is {role}."]
     blocks += _cohorts(stock, survey.adjusted_index, f"survey-{number}")
     declines = mean_declines(survey, stock)
     if np.isfinite(declines).any():
@@ -114,7 +120,7 @@ def _survey_section(stock: Stock, survey: Survey, number: int) -> Section:
     return Section(f"Survey: {survey.name}", blocks)
 
 
-def _cohorts(stock: Stock, numbers: Array, name: str) -> list[str | Chart | Table]:
+def _cohorts(stock: Stock, numbers: Array, name: str) -> list[Block]:
     caption = (
         "Above, each cohort through the years: a straight line falls by Z a year. Below, each "
         "value against the mean at its age: strong and weak cohorts run along diagonals, and "
@@ -126,7 +132,7 @@ def _cohorts(stock: Stock, numbers: Array, name: str) -> list[str | Chart | Tabl
     table.insert(0, "year", stock.years)
     table = table.dropna(axis=1, how="all").dropna(thresh=2)
     return [
-        Chart(f"{name}-cohorts", caption, partial(data_plots.cohorts, stock, numbers, name)),
+        chart(f"{name}-cohorts", caption, figures.cohorts, stock, numbers, name),
         Table("The values, by age", table, collapsed=True),
     ]
 

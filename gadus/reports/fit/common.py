@@ -1,15 +1,12 @@
 """Parts that the reports of stock fits and of growth fits share."""
 
 import json
-from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from gadus.core.wording import age_spans
 from gadus.reports.render.cells import cell
-from gadus.reports.render.page import Chart, Section, Table
+from gadus.reports.render.page import Page, Section, Table, Tone
 from gadus.storage.fits import Record, StoredFit
 
 # Refits that end within this relative distance have found the same optimum.
@@ -17,21 +14,24 @@ _SAME_ESTIMATES = 0.01
 _SAME_LIKELIHOOD = 0.01
 
 
-def chart(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Chart:
-    return Chart(name, caption, partial(draw, *data))
-
-
-def title(record: Record) -> str:
-    return f"{record['stock']}: {record['model']} fit"
-
-
-def subtitle(record: Record) -> str:
+def fit_page(fit: StoredFit, findings: list[str], tone: Tone, sections: list[Section]) -> Page:
+    """A report with the title, the convergence and the details that every fit has."""
+    record = fit.record
     (first, last), (young, old) = record["years"], record["ages"]
+    ages = age_spans(range(young, old + 1), record["plus_group"])
     preset = f"preset {record['preset']}" if record["preset"] else "no preset"
-    return f"{first}-{last}, ages {young}-{old}{'+' * record['plus_group']}; {preset}"
+    return Page(
+        title=f"{record['stock']}: {record['model']} fit",
+        subtitle=f"{first}-{last}, ages {ages}; {preset}",
+        verdict=_verdict(record, findings + _jitter_finding(fit)),
+        tone=tone if record["converged"] else "bad",
+        sections=[*sections, _details(fit)],
+        assumptions=record["assumptions"],
+        credit=record["credit"],
+    )
 
 
-def framed(record: Record, findings: list[str]) -> list[str]:
+def _verdict(record: Record, findings: list[str]) -> list[str]:
     """The verdict: a failure to converge comes before any finding."""
     message = record["message"].strip().rstrip(".")
     if not record["converged"]:
@@ -41,7 +41,7 @@ def framed(record: Record, findings: list[str]) -> list[str]:
     return [*findings, f"The fit converged.{note}"]
 
 
-def jitter_finding(fit: StoredFit) -> list[str]:
+def _jitter_finding(fit: StoredFit) -> list[str]:
     table = fit.optional_table("jitter")
     if table is None:
         return []
@@ -57,11 +57,13 @@ def jitter_finding(fit: StoredFit) -> list[str]:
     return [finding]
 
 
-def details(fit: StoredFit) -> Section:
+def _details(fit: StoredFit) -> Section:
     """Fit statistics, settings and parameters."""
     record = fit.record
     statistics = {"neg_log_likelihood": record["neg_log_likelihood"], **record["diagnostics"]}
-    rows = [(name, statistic(v)) for name, v in statistics.items() if _is_scalar(v)]
+    rows = [
+        (name, statistic(v)) for name, v in statistics.items() if isinstance(v, int | float | str)
+    ]
     settings = [(name, json.dumps(value)) for name, value in record["settings"].items()]
     blocks = [
         Table("Fit statistics.", pd.DataFrame(rows, columns=["Statistic", "Value"])),
@@ -75,10 +77,6 @@ def details(fit: StoredFit) -> Section:
     return Section("Model", [block for block in blocks if not block.frame.empty])
 
 
-def statistic(value: Any) -> str:
-    """Likelihoods and R-hat are read by their decimals."""
+def statistic(value: object) -> str:
+    """A value with three decimals, where the differences in likelihoods and R-hat lie."""
     return f"{value:,.3f}" if isinstance(value, float) and abs(value) >= 1 else cell(value)
-
-
-def _is_scalar(value: Any) -> bool:
-    return isinstance(value, int | float | str)

@@ -1,46 +1,36 @@
 """The report of a stock fit."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gadus.management.risk import ACCEPTED_RISK
-from gadus.reports.fit import common, figures, residual_figures
-from gadus.reports.fit.common import chart
+from gadus.reports.fit import figures
+from gadus.reports.fit.common import fit_page
 from gadus.reports.render.cells import percent, with_interval
-from gadus.reports.render.page import Page, Section, Table, Tone
+from gadus.reports.render.page import Block, Page, Section, Table, Tone, chart
 from gadus.reports.render.plots import label, quantity_name
 from gadus.storage.fits import Record, StoredFit
 
 # The rule of thumb that reviews commonly apply to long-lived species.
 _USUAL_RHO = (-0.15, 0.20)
+_HEADINGS = ["Estimate", "Lower 95%", "Upper 95%"]
 
 
 def page(folder: Path) -> Page:
     fit = StoredFit(folder)
-    record = fit.record
-    summary = fit.table("summary")
-    risk = fit.optional_table("risk")
+    record, summary, risk = fit.record, fit.table("summary"), fit.optional_table("risk")
     findings, tone = _status(record, summary, risk)
     pattern, worrying = _retrospective_finding(fit)
     tone = "warning" if worrying and tone == "good" else tone
-    return Page(
-        title=common.title(record),
-        subtitle=common.subtitle(record),
-        verdict=common.framed(record, findings + pattern + common.jitter_finding(fit)),
-        tone=tone if record["converged"] else "bad",
-        sections=[
-            _trends(record, summary, risk),
-            _population(fit, summary),
-            _surveys(fit),
-            _priors(fit),
-            _refits(fit, summary),
-            common.details(fit),
-        ],
-        assumptions=record["assumptions"],
-        credit=record["credit"],
-    )
+    sections = [
+        _trends(record, summary, risk),
+        _population(fit, summary),
+        Section("Fit to the surveys", _surveys(fit)),
+        Section("Priors and posteriors", _priors(fit)),
+        _refits(fit, summary),
+    ]
+    return fit_page(fit, findings + pattern, tone, sections)
 
 
 def _status(
@@ -94,14 +84,8 @@ def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) ->
     caption = f"Estimates with 95% intervals. Mortality is the mean over ages {young}-{old}."
     names = {q: label(q, record["units"], record["absolute"]) for q in summary.quantity.unique()}
     latest = summary[summary.year == summary.year.max()]
-    final = pd.DataFrame(
-        {
-            "Quantity": latest.quantity.map(names),
-            "Estimate": latest.estimate,
-            "Lower 95%": latest.lower,
-            "Upper 95%": latest.upper,
-        }
-    )
+    final = latest[["estimate", "lower", "upper"]].set_axis(_HEADINGS, axis="columns")
+    final.insert(0, "Quantity", latest.quantity.map(names))
     texts = summary.assign(text=[with_interval(row) for row in summary.itertuples()])
     by_year = texts.pivot(index="year", columns="quantity", values="text")[list(names)]
     return Section(
@@ -138,37 +122,36 @@ def _population(fit: StoredFit, summary: pd.DataFrame) -> Section:
     return Section("Population", blocks)
 
 
-def _surveys(fit: StoredFit) -> Section:
+def _surveys(fit: StoredFit) -> list[Block]:
     residuals = fit.optional_table("residuals")
     if residuals is None:
-        return Section("Fit to the surveys", [])
-    blocks = []
+        return []
+    blocks: list[Block] = []
     for position, (name, rows) in enumerate(residuals.groupby("survey", sort=False), 1):
         fitted = (
             f"{name}: observed (points) and predicted (line) indices, without year effects. "
             "Zeros are not shown."
         )
-        left = (
+        unexplained = (
             f"{name}: standardized residuals, after any year effects. Lines join the means; "
             "a pattern in them is something that the model misses."
         )
         blocks += [
-            chart(f"survey-{position}-fit", fitted, residual_figures.survey_fit, rows),
-            chart(f"survey-{position}-residuals", left, residual_figures.patterns, rows),
+            chart(f"survey-{position}-fit", fitted, figures.survey_fit, rows),
+            chart(f"survey-{position}-residuals", unexplained, figures.residual_patterns, rows),
         ]
     caption = (
         "Catchability at age, assumed or estimated, and what all ages of a survey share in a "
         "year: the estimated year effect or, in a model without them, the mean residual."
     )
     catchability = fit.table("catchability")
-    blocks.append(chart("catchability", caption, residual_figures.surveys, catchability, residuals))
-    return Section("Fit to the surveys", blocks)
+    return [*blocks, chart("catchability", caption, figures.surveys, catchability, residuals)]
 
 
-def _priors(fit: StoredFit) -> Section:
+def _priors(fit: StoredFit) -> list[Block]:
     table = fit.optional_table("priors")
     if table is None:
-        return Section("Priors and posteriors", [])
+        return []
     reading = (
         "Each parameter has its prior on the left, over the range that holds 95% of it, and its "
         "posterior on the right, scaled to the same width. Where they mirror each other the data "
@@ -178,12 +161,12 @@ def _priors(fit: StoredFit) -> Section:
         chart(f"priors-{group}", f"Priors and posteriors of {group}.", figures.priors, rows)
         for group, rows in table.groupby("group", sort=False)
     ]
-    return Section("Priors and posteriors", [reading, *charts])
+    return [reading, *charts]
 
 
 def _refits(fit: StoredFit, summary: pd.DataFrame) -> Section:
     record = fit.record
-    blocks: list[Any] = []
+    blocks: list[Block] = []
     if (peels := fit.optional_table("retro")) is not None:
         peels = peels[(peels.peel > 0) & peels.converged]
         lines = peels.assign(fit=[f"To {record['years'][1] - n}" for n in peels.peel])

@@ -4,59 +4,39 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from gadus.reports.fit import common, residual_figures
-from gadus.reports.fit.common import chart
-from gadus.reports.fit.figures import age_panels
+from gadus.reports.fit.common import fit_page
+from gadus.reports.fit.figures import residual_patterns
+from gadus.reports.growth import figures
 from gadus.reports.render import plots
 from gadus.reports.render.cells import with_interval
-from gadus.reports.render.page import Page, Section, Table
-from gadus.reports.render.style import INK
+from gadus.reports.render.page import Page, Section, Table, chart
 from gadus.storage.fits import Record, StoredFit
 
 
 def page(folder: Path) -> Page:
     fit = StoredFit(folder)
-    record = fit.record
-    weights = fit.table("weights")
-    fitted = fit.optional_table("fitted")
-    cohorts = fit.optional_table("cohorts")
+    record, weights = fit.record, fit.table("weights")
+    fitted, cohorts = fit.optional_table("fitted"), fit.optional_table("cohorts")
     start = weights[weights.timing == 0]
     caption = (
         "Start-of-year weights with 95% intervals; the forecast is right of the dotted line. "
         "Observations are at their own time of year."
     )
-    sections = [
-        Section(
-            "Weights",
-            [
-                chart("weights", caption, _weights, start, fitted, record),
-                _latest(start, record),
-            ],
-        )
-    ]
+    figure = chart("weights", caption, figures.weights, start, fitted, record)
+    sections = [Section("Weights", [figure, _latest(start, record)])]
     if cohorts is not None:
         caption = "Growth parameters of each cohort, with 95% intervals and their mean."
-        sections.append(Section("Cohorts", [chart("cohorts", caption, _cohorts, cohorts)]))
+        sections.append(Section("Cohorts", [chart("cohorts", caption, figures.cohorts, cohorts)]))
     if fitted is not None:
         against = "Observed against predicted weights, and the growth curve of each cohort."
-        left = "Residuals. Lines join the means; a pattern is something that the model misses."
+        caption = "Residuals. Lines join the means; a pattern is something that the model misses."
         blocks = [
-            chart("observed-predicted", against, _against, fitted, record),
-            chart("residuals", left, residual_figures.patterns, fitted, "residual", "Residual"),
+            chart("observed-predicted", against, figures.against_observed, fitted, record),
+            chart("residuals", caption, residual_patterns, fitted, "residual", "Residual"),
         ]
         sections.append(Section("Fit to the data", blocks))
-    findings = _findings(start, fitted, record) + common.jitter_finding(fit)
-    return Page(
-        title=common.title(record),
-        subtitle=common.subtitle(record),
-        verdict=common.framed(record, findings),
-        tone="neutral" if record["converged"] else "bad",
-        sections=[*sections, common.details(fit)],
-        assumptions=record["assumptions"],
-        credit=record["credit"],
-    )
+    return fit_page(fit, _findings(start, fitted, record), "neutral", sections)
 
 
 def _findings(start: pd.DataFrame, fitted: pd.DataFrame | None, record: Record) -> list[str]:
@@ -79,47 +59,3 @@ def _latest(start: pd.DataFrame, record: Record) -> Table:
     frame = texts.pivot(index="age", columns="year", values="text").rename_axis("Age")
     unit = plots.label("weight", record["units"])
     return Table(f"{unit} at the start of the year, with 95% intervals.", frame, headline=True)
-
-
-def _weights(start: pd.DataFrame, fitted: pd.DataFrame | None, record: Record) -> Figure:
-    by_age = start.groupby("age")
-    figure, axes = age_panels(list(by_age.groups), plots.label("weight", record["units"]))
-    for ax, (age, rows) in zip(axes, by_age, strict=True):
-        plots.band(ax, rows.year, rows.estimate, rows.lower, rows.upper, label="Start of year")
-        ax.axvline(record["years"][1] + 0.5, color=INK, linestyle=":", linewidth=1)
-        if fitted is not None:
-            seen = fitted[fitted.age == age]
-            ax.plot(seen.year, seen.predicted, color=plots.colour(1), lw=0.9, label="Predicted")
-            ax.plot(seen.year, seen.observed, "o", color=INK, markersize=2.2, label="Observed")
-        plots.year_axis(ax)
-    plots.legend(figure)
-    return figure
-
-
-def _cohorts(cohorts: pd.DataFrame) -> Figure:
-    names = list(cohorts.parameter.unique())
-    figure, axes = plots.panels(names, xlabel="Cohort")
-    for ax, name in zip(axes, names, strict=True):
-        rows = cohorts[cohorts.parameter == name]
-        plots.band(ax, rows.cohort, rows.estimate, rows.lower, rows.upper)
-        plots.reference_line(ax, rows.estimate.mean())
-        plots.year_axis(ax)
-    return figure
-
-
-def _against(fitted: pd.DataFrame, record: Record) -> Figure:
-    unit = plots.label("weight", record["units"])
-    figure, (pairs, curves) = plots.panels(2, height=3.2, sharex=False)
-    pairs.loglog(fitted.predicted, fitted.observed, "o", markersize=2.5, alpha=0.6)
-    ends = [fitted.predicted.min(), fitted.predicted.max()]
-    pairs.plot(ends, ends, color=INK, linestyle=":", linewidth=1.1)
-    plots.log_axis(pairs)
-    plots.log_axis(pairs, "x")
-    pairs.set(xlabel=f"Predicted {unit.lower()}", ylabel=f"Observed {unit.lower()}")
-    cohort = fitted.year - fitted.age
-    points = curves.scatter(fitted.age, fitted.observed, 6, cohort, cmap="viridis")
-    for born, rows in fitted.groupby(cohort):
-        curves.plot(rows.age, rows.predicted, color=points.to_rgba(born), linewidth=0.7)
-    curves.set(xlabel="Age", ylabel=unit)
-    figure.colorbar(points, ax=curves, label="Cohort")
-    return figure

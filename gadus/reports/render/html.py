@@ -3,7 +3,6 @@
 import base64
 import io
 import re
-from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,11 +21,11 @@ if TYPE_CHECKING:
 _DOTS_PER_INCH = 130
 
 
-def write_report(page: Page, folder: Path, drawn: Mapping[str, bytes] | None = None) -> Path:
-    """`drawn` holds the images that a Painter has finished so far."""
+def write_report(page: Page, folder: Path) -> Path:
+    """Write report.html and figures/*.png in `folder`, and give the path of the report."""
     images = {}
-    for chart in reversed(page.charts):
-        data = (drawn or {}).get(chart.name) or png(chart)
+    for chart in page.charts:
+        data = png(chart)
         stem = re.sub(r"[^\w.-]+", "-", chart.name)
         write_bytes(folder / "figures" / f"{stem}.png", data)
         images[chart.name] = base64.b64encode(data).decode()

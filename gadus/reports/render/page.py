@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
@@ -21,6 +22,11 @@ class Chart:
     draw: Callable[[], "Figure"]
 
 
+def chart(name: str, caption: str, draw: Callable[..., "Figure"], *data: object) -> Chart:
+    """The chart that `draw(*data)` draws."""
+    return Chart(name, caption, partial(draw, *data))
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A headline table is also shown in the terminal and in notebooks."""
@@ -31,10 +37,14 @@ class Table:
     collapsed: bool = False
 
 
+# A paragraph, a figure or a table.
+Block = str | Chart | Table
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[str | Chart | Table]
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True, kw_only=True)

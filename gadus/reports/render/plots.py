@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,17 +93,36 @@ def panels(
         figure.supylabel(ylabel, **({"x": 0.005} if fixed else {}))
     elif ylabel:
         axes[0].set_ylabel(ylabel)
-    for ax in axes[:count] if fixed else ():
-        box = ax.get_position()
-        ax.xaxis.set_label_coords(0.5, -0.27 / (box.height * figure.get_figheight()))
-        ax.yaxis.set_label_coords(-0.62 / (box.width * WIDTH), 0.5)
+    if fixed:
+        for ax in axes[:count]:
+            fix_labels(ax)
     return figure, axes[:count]
+
+
+def age_panels(
+    ages: Iterable[object], ylabel: str, plus_group: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A small panel for each age, with years across."""
+    titles = [f"Age {age}" for age in ages]
+    if plus_group:
+        titles[-1] += "+"
+    figure, axes = panels(titles, columns=4, height=1.6, xlabel="Year", ylabel=ylabel, fixed=True)
+    for ax in axes:
+        ax.locator_params(axis="y", nbins=3)
+    return figure, axes
+
+
+def fix_labels(ax: Axes, below: float = 0.27, beside: float = 0.62) -> None:
+    """Put the axis labels so many inches from the panel, which saves measuring the ticks."""
+    box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
+    ax.xaxis.set_label_coords(0.5, -below / box.height)
+    ax.yaxis.set_label_coords(-beside / box.width, 0.5)
 
 
 def _fix_margins(figure: Figure, rows: int, columns: int, gap: float, ylabel: bool) -> None:
     """Margins in inches, with room beside each panel for tick labels of seven digits."""
     height, left, right, top, bottom, beside = figure.get_figheight(), 0.65, 0.2, 0.3, 0.5, 0.62
-    left += 0.2 * ylabel
+    left += 0.2 if ylabel else 0
     figure.subplots_adjust(
         left=left / WIDTH,
         right=1 - right / WIDTH,

@@ -8,8 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from cycler import cycler
 
-# seaborn's "colorblind" palette and "whitegrid" style, stated here because importing seaborn takes
-# longer than drawing a fit's figures.
+# The colours of seaborn's "colorblind" palette.
 PALETTE = (
     *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
     *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
