@@ -9,12 +9,14 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
-_LARGEST_CACHE = 2**30
-_COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '(.*?)'")
+_LARGEST_CACHE_BYTES = 2**30
+_CACHE_WARNING = re.compile(
+    r"Error (reading|writing) persistent compilation cache entry for '(.*?)'"
+)
 
 
 def use_compile_cache() -> None:
-    """Call before JAX is imported. GADUS_CACHE names another folder, or is `off`."""
+    """Turn the cache on, before JAX is imported. GADUS_CACHE names another folder, or is `off`."""
     choice = os.environ.get("GADUS_CACHE", "")
     if choice.lower() == "off":
         return
@@ -28,34 +30,39 @@ def use_compile_cache() -> None:
         except OSError:
             return
         with suppress(OSError):
-            _prune(folder)
+            _limit_size(folder)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     _discard_damaged_entries(folder)
 
 
-def _prune(folder: Path) -> None:
-    """JAX's own size limit locks and rescans the folder at every write, so it is left off."""
+def _limit_size(folder: Path) -> None:
+    """Delete the oldest entries. JAX's own limit would lock and scan the folder at every write."""
     entries = [(path.stat(), path) for path in folder.glob("*-cache")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
-        if total > _LARGEST_CACHE:
+        if total > _LARGEST_CACHE_BYTES:
             path.unlink()
 
 
 def _discard_damaged_entries(folder: Path) -> None:
-    """JAX warns of a damaged entry and compiles afresh, but would never replace the file."""
+    """Delete a cache entry when JAX warns that it cannot read it, so that it is written again.
+
+    JAX writes entries in place, so a killed process can leave one cut short. It then compiles that
+    model at every start and never replaces the file. Its warning is the only sign of this, and a
+    warnings filter could hide it but not act on it. Hence the hook, which passes on all others.
+    """
     show = warnings.showwarning
 
     def handle(message: Warning | str, *details: Any, **more: Any) -> None:
-        complaint = _COMPLAINT.match(str(message))
-        if complaint is None:
+        match = _CACHE_WARNING.match(str(message))
+        if match is None:
             show(message, *details, **more)
-        elif complaint[1] == "reading":
+        elif match[1] == "reading":
             with suppress(OSError):
                 for path in folder.glob("*-cache"):
-                    if path.name.startswith(f"{complaint[2]}-"):
+                    if path.name.startswith(f"{match[2]}-"):
                         path.unlink()
 
     warnings.showwarning = handle

@@ -5,11 +5,28 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file or setting, the place, and the mend."""
+    """Bad input: a file, a name or a setting that gadus cannot use.
+
+    The message names the file or setting and the place in it, and says how to correct it.
+    Raise it in your own estimator when the data rule the model out.
+
+    Parameters
+    ----------
+    *args : str
+        The message, as for any `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     gadus.fit("sruba", "cod-3ps")
+    ... except gadus.InputError as error:
+    ...     print(error)
+    Unknown model 'sruba'. Did you mean 'surba'? Choose from: ...
+    """
 
 
 def suggestion(name: str, choices: Iterable[str]) -> str:
-    """The mend for an unknown name: the nearest choice, if any is near, and the whole list."""
+    """What to say of an unknown name: the nearest choice, if one is near, and the whole list."""
     options = list(choices)
     if not options:
         return "There are none to choose from."

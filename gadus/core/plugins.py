@@ -9,7 +9,7 @@ from gadus.core.errors import InputError
 
 
 def load_plugin(reference: str, folder: Path | None = None) -> Any:
-    """Import `module:name`, looking in `folder` (else the working folder) after installed code."""
+    """Import `module:name`, looking in `folder` (or the working folder) if not installed."""
     module_name, _, name = reference.partition(":")
     place = str((folder or Path.cwd()).resolve())
     if place not in sys.path:

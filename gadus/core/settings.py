@@ -1,4 +1,4 @@
-"""Validated settings, with errors that say what to mend."""
+"""Validated settings, with errors that say what to correct."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
@@ -9,7 +9,23 @@ from gadus.core.errors import InputError, suggestion
 
 
 class Settings(BaseModel):
-    """Base of every group of settings: immutable, finite, and closed to unknown keys."""
+    """The base class of every group of settings, such as an estimator's.
+
+    A subclass lists its settings with their types and defaults, as any pydantic model does.
+    Settings cannot be changed once made. Unknown names, NaN and infinity are refused.
+
+    Parameters
+    ----------
+    **values
+        The settings that differ from their defaults.
+
+    Examples
+    --------
+    >>> class Smoothing(gadus.Settings):
+    ...     years: int = 3
+    >>> Smoothing(years=5).years
+    5
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -24,10 +40,10 @@ class Settings(BaseModel):
         return values
 
 
-S = TypeVar("S", bound=BaseModel)
+Kind = TypeVar("Kind", bound=BaseModel)
 
 
-def validate(kind: type[S], values: Mapping[str, Any], where: str) -> S:
+def validate(kind: type[Kind], values: Mapping[str, Any], where: str) -> Kind:
     """Build `kind` from `values`, or raise an InputError that starts with `where`."""
     try:
         return kind.model_validate(values)

@@ -8,13 +8,17 @@ from gadus.storage.journal import Batch
 
 _LARGEST_BATCH = 2000
 _BATCH_MEMORY = 32 * 2**20
-# A worker may die for reasons of its own, so one death proves nothing against a replicate.
-_DEATHS = 3
-_HOPELESS = 5
+# A worker may die for reasons of its own, so a replicate fails only after several deaths.
+_MOST_DEATHS = 3
+# A run is given up if this many replicates fail before any has finished.
+_MOST_FAILURES_AT_START = 5
 
 
 class Backlog:
-    """`timeout` is the seconds after which a replicate counts as hung; None adapts it."""
+    """The replicates that are still to run.
+
+    `timeout` is the seconds after which a replicate counts as hung; None adapts it to the study.
+    """
 
     def __init__(self, pending: list[range], timeout: float | None) -> None:
         self.failed: dict[int, str] = {}
@@ -34,6 +38,7 @@ class Backlog:
 
     @property
     def time_limit(self) -> float:
+        """Seconds after which a replicate counts as hung."""
         if self._timeout is not None:
             return self._timeout
         return 3600.0 if self._slowest is None else max(300.0, 20 * self._slowest)
@@ -50,28 +55,28 @@ class Backlog:
             size = min(len(last.indices) * growth, _LARGEST_BATCH, len(self) / workers)
         stretch = self._pending.popleft()
         taken = stretch[: max(1, int(size))]
-        self.give_back(stretch[len(taken) :])
+        self.put_back(stretch[len(taken) :])
         return taken
 
-    def give_back(self, indices: range) -> None:
+    def put_back(self, indices: range) -> None:
         if indices:
             self._pending.appendleft(indices)
 
     def finished(self, asked: range, batch: Batch) -> None:
         self._slowest = max(self._slowest or 0.0, batch.slowest)
-        self.give_back(asked[len(batch.indices) :])
+        self.put_back(asked[len(batch.indices) :])
 
     def lost(self, indices: range, hung: bool) -> None:
-        """Try the replicates one at a time, until the one at fault is known."""
+        """Queue the replicates of a lost batch singly, so that the one at fault is found."""
         self._deaths.update(indices)
         first = indices[0]
         if len(indices) == 1 and hung:
             self.failed[first] = f"Timed out: still running after {self.time_limit:,.0f} s"
-        elif len(indices) == 1 and self._deaths[first] >= _DEATHS:
-            self.failed[first] = f"Crashed its worker {_DEATHS} times"
+        elif len(indices) == 1 and self._deaths[first] >= _MOST_DEATHS:
+            self.failed[first] = f"Crashed its worker {_MOST_DEATHS} times"
         else:
             self._pending.extendleft(range(index, index + 1) for index in reversed(indices))
-        if self._slowest is None and len(self.failed) >= _HOPELESS:
+        if self._slowest is None and len(self.failed) >= _MOST_FAILURES_AT_START:
             raise InputError(
                 f"No replicate has finished, and {len(self.failed)} have failed "
                 f"({self.failed[first]}). Check any plug-in with --workers 0, the workers' "

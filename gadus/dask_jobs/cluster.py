@@ -16,7 +16,7 @@ from gadus.core.errors import InputError
 _CONNECT_SECONDS = 10
 _MEMORY_PER_WORKER = 2**30
 _MOST_FAILED_STARTS = 3
-_ONE_THREAD = ("OMP", "MKL", "OPENBLAS")
+_THREADED_LIBRARIES = ("OMP", "MKL", "OPENBLAS")
 
 
 class RemoteCluster:
@@ -45,7 +45,7 @@ class RemoteCluster:
     def client(self) -> Any:
         return self._client
 
-    def tend(self) -> None:
+    def replace_dead_workers(self) -> None:
         """Nannies or the job queue replace remote workers."""
 
     def stop_worker(self, address: str, pid: int) -> None:
@@ -61,7 +61,7 @@ class OwnCluster:
     """Single-threaded worker processes, and a scheduler in this process, all on loopback.
 
     Workers are fresh interpreters rather than Dask's nannies, which would run the user's script
-    again unless it guards `__main__`. They import `modules` while the caller gets on with its work.
+    again unless it guards `__main__`. They import `modules` while the caller prepares the study.
     """
 
     same_machine = True
@@ -92,11 +92,10 @@ class OwnCluster:
             self._client = Client(cluster, set_as_default=False)
             self._cleanup.callback(_close_quietly, self._client)
             for process in self._processes:
-                self._introduce(process)
+                self._send_address(process)
         return self._client
 
-    def tend(self) -> None:
-        """Replace workers that have ended."""
+    def replace_dead_workers(self) -> None:
         for slot, process in enumerate(self._processes):
             if process.poll() is None:
                 continue
@@ -106,9 +105,9 @@ class OwnCluster:
                     f"Worker processes keep ending as they start (status {process.returncode}). "
                     "If memory is short, ask for fewer --workers; --workers 0 runs without any."
                 )
-            _end(process)
+            _kill(process)
             self._processes[slot] = self._spawn(self._cores[slot])
-            self._introduce(self._processes[slot])
+            self._send_address(self._processes[slot])
 
     def stop_worker(self, address: str, pid: int) -> None:
         self._failed_starts = 0
@@ -118,11 +117,13 @@ class OwnCluster:
 
     def close(self) -> None:
         for process in self._processes:
-            _end(process)
+            _kill(process)
         self._cleanup.close()
 
     def _spawn(self, core: int) -> subprocess.Popen[bytes]:
-        environment = os.environ | {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+        environment = os.environ | {
+            f"{library}_NUM_THREADS": "1" for library in _THREADED_LIBRARIES
+        }
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(place) for place in sys.path)
         environment["DASK_TEMPORARY_DIRECTORY"] = self._scratch
         module = "gadus.dask_jobs.local_worker"
@@ -135,7 +136,7 @@ class OwnCluster:
             start_new_session=True,
         )
 
-    def _introduce(self, process: subprocess.Popen[bytes]) -> None:
+    def _send_address(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin is not None
         with suppress(OSError):
             process.stdin.write(f"{self._client.scheduler.address}\n".encode())
@@ -159,7 +160,7 @@ def _choose_cores(workers: int) -> list[int]:
     return [cores[worker % len(cores)] for worker in range(workers)]
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _kill(process: subprocess.Popen[bytes]) -> None:
     assert process.stdin is not None
     process.stdin.close()
     process.kill()

@@ -27,7 +27,7 @@ _POLL_SECONDS = 0.5
 
 @dataclass
 class _Worker:
-    """A new worker is asked its version, then who it is, and only then given batches."""
+    """A new worker is asked for its gadus version, then its process id and build, then works."""
 
     address: str
     future: Any = None
@@ -35,7 +35,7 @@ class _Worker:
     pid: int | None = None
     indices: range = range(0)
     started: float = 0.0
-    allowance: float = 0.0
+    batch_seconds: float = 0.0
     last: Batch | None = None
 
 
@@ -71,7 +71,7 @@ class Dispatcher:
             self._workers.clear()
 
     def _poll(self) -> None:
-        self._cluster.tend()
+        self._cluster.replace_dead_workers()
         try:
             present = set(self._client.nthreads())
         except Exception as error:
@@ -79,7 +79,7 @@ class Dispatcher:
         now = time.monotonic()
         for worker in list(self._workers.values()):
             running = worker.indices and not worker.future.done()
-            late = now - worker.started > worker.allowance + self._backlog.time_limit
+            late = now - worker.started > worker.batch_seconds + self._backlog.time_limit
             if worker.address not in present:
                 self._lose(worker, hung=False)
             elif running and late:
@@ -105,11 +105,10 @@ class Dispatcher:
                 indices = worker.indices = self._backlog.take(worker.last, len(self._workers))
                 budget = self._backlog.budget
                 worker.started = time.monotonic()
-                worker.allowance = budget if len(indices) > 1 else 0.0
+                worker.batch_seconds = budget if len(indices) > 1 else 0.0
                 payload = self._payload if worker.last is None else None
-                near = self._cluster.same_machine
-                token = self._payload.token
-                self._submit(worker, tasks.compute, token, payload, near, indices, budget)
+                token, local = self._payload.token, self._cluster.same_machine
+                self._submit(worker, tasks.compute, token, payload, local, indices, budget)
 
     def _submit(self, worker: _Worker, function: Callable[..., Any], *arguments: Any) -> None:
         with warnings.catch_warnings():
@@ -155,7 +154,7 @@ class Dispatcher:
         else:
             asked, worker.indices, worker.last = worker.indices, range(0), answer
             if answer is None:
-                self._backlog.give_back(asked)
+                self._backlog.put_back(asked)
             else:
                 self._backlog.finished(asked, answer)
             return answer

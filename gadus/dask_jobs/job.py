@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
 
 from gadus.core.errors import InputError
+from gadus.core.wording import counted
 from gadus.dask_jobs.backlog import Backlog
 from gadus.dask_jobs.batch import Replicate, failed_batch, run_batch
 from gadus.dask_jobs.cluster import OwnCluster, RemoteCluster
@@ -19,11 +20,14 @@ from gadus.storage.journal import Batch
 from gadus.storage.output_folder import MANIFEST, Destination, update_manifest
 from gadus.storage.replicates import StoredReplicates
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _MOST_WORKERS = 512
 
 
 class Job:
-    """Use in a `with` block: `open` the folder, then `run` each stage.
+    """A run into one folder. In a `with` block, `open` the folder and then `run` each stage.
 
     workers: local processes; None for one a core, 0 to run in this process.
     timeout: seconds after which a replicate counts as hung; None adapts to the study.
@@ -38,7 +42,7 @@ class Job:
         *,
         workers: int | None = None,
         scheduler: str | None = None,
-        client: Any = None,
+        client: "Client | None" = None,
         overwrite: bool = False,
         timeout: float | None = None,
         progress: bool = False,
@@ -100,10 +104,10 @@ class Job:
         backlog = Backlog(pending, self._timeout)
         label = stage.capitalize() or "Replicates"
         if backlog:
-            with ProgressBar(self._console, label, n, n - len(backlog)) as meter:
-                for batch in self._batches(replicate, payload, backlog, meter):
+            with ProgressBar(self._console, label, n, n - len(backlog)) as bar:
+                for batch in self._batches(replicate, payload, backlog, bar):
                     journal.commit(self.folder / stage, batch)
-                    meter.advance(len(batch.indices))
+                    bar.advance(len(batch.indices))
         return StoredReplicates(self.folder, stage)
 
     def _resume(self, n: int, stage: str, depends_on: Any, code: str) -> list[range]:
@@ -121,7 +125,7 @@ class Job:
         update_manifest(self.folder, **({"stages": stages | {stage: record}} if stage else record))
         pending = journal.gaps(done, n)
         if damaged:
-            self._say(f"{damaged} damaged batch(es) will be computed again.")
+            self._say(f"{counted(damaged, 'damaged batch', 'damaged batches')} will be run again.")
         if done:
             self._say(f"Resuming: {n - sum(map(len, pending)):,} of {n:,} replicates are stored.")
         if done and done[-1].stop > n:
@@ -129,7 +133,7 @@ class Job:
         return pending
 
     def _batches(
-        self, replicate: Replicate, payload: Payload, backlog: Backlog, meter: ProgressBar
+        self, replicate: Replicate, payload: Payload, backlog: Backlog, bar: ProgressBar
     ) -> Iterator[Batch]:
         if self._cluster is None:
             batch = None
@@ -141,7 +145,7 @@ class Job:
             return
         from gadus.dask_jobs.dispatch import Dispatcher
 
-        yield from Dispatcher(self._cluster, payload, backlog).batches(meter.workers)
+        yield from Dispatcher(self._cluster, payload, backlog).batches(bar.show_workers)
         # Stored last, so that a run which is stopped early gives them another chance.
         for index, reason in backlog.failed.items():
             yield failed_batch(index, reason)

@@ -1,7 +1,7 @@
 """A local worker process: `python -m gadus.dask_jobs.local_worker CORE [MODULE]...`.
 
-The scheduler's address comes on standard input, and the process ends when that closes, which the
-operating system sees to even if the driver is killed.
+The scheduler's address comes on standard input, and the process ends when that closes. The
+operating system closes it even if the driver is killed.
 """
 
 import importlib
@@ -14,18 +14,18 @@ from gadus.core.compile_cache import use_compile_cache
 
 
 def main(core: int, modules: list[str]) -> None:
-    if core >= 0:
+    if core >= 0 and hasattr(os, "sched_setaffinity"):
         # Before any import, because XLA and BLAS size their thread pools from the affinity.
-        getattr(os, "sched_setaffinity", lambda *_: None)(0, {core})
+        os.sched_setaffinity(0, {core})
     address: Future[str] = Future()
-    threading.Thread(target=_follow_driver, args=(address,), daemon=True).start()
+    threading.Thread(target=_watch_input, args=(address,), daemon=True).start()
     use_compile_cache()
     for module in ["distributed", "gadus.dask_jobs.tasks", *modules]:
         importlib.import_module(module)
     _serve(address.result())
 
 
-def _follow_driver(address: Future[str]) -> None:
+def _watch_input(address: Future[str]) -> None:
     line = b""
     while received := os.read(sys.stdin.fileno(), 1024):
         line += received

@@ -25,8 +25,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 @dataclass(frozen=True)
 class Payload:
-    """sources: the user's files, by path from an import root; roots: where the driver has them.
+    """What a worker needs to run replicates.
 
+    sources: the user's files, by their paths from an import root.
+    roots: the folders where the driver has those files.
     code: a hash of the user's code, or "" if there is none.
     """
 
@@ -56,7 +58,7 @@ class Payload:
 
 
 def pack(replicate: Replicate, plugins: Iterable[str] = ()) -> Payload:
-    """`plugins` names modules (or `module:name`) that workers need but `replicate` never holds."""
+    """Pickle `replicate` with the user's modules, and with those that `plugins` names as well."""
     buffer = io.BytesIO()
     pickler = _Pickler(buffer)
     try:
@@ -69,7 +71,7 @@ def pack(replicate: Replicate, plugins: Iterable[str] = ()) -> Payload:
     for reference in plugins:
         pickler.visit(sys.modules.get(reference.partition(":")[0]))
     texts = {name: text.replace(b"\r\n", b"\n") for name, text in pickler.sources.items()}
-    code = fingerprint([texts, sorted(pickler.loose)]) if texts or pickler.loose else ""
+    code = fingerprint([texts, sorted(pickler.script_code)]) if texts or pickler.script_code else ""
     return Payload(buffer.getvalue(), pickler.sources, tuple(pickler.roots), code)
 
 
@@ -86,20 +88,21 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self.sources: dict[str, bytes] = {}
         self.roots: dict[str, None] = {}
-        self.loose: set[str] = set()  # functions from a script or notebook, which go by value
+        # Hashes of the functions from a script or a notebook, which have no source file to send.
+        self.script_code: set[str] = set()
         self._seen: set[str] = set()
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, FunctionType) and value.__module__ == "__main__":
-            self.loose.add(fingerprint([value, _constants(value)]))
-        self.visit(_home(value))
+            self.script_code.add(fingerprint([value, _constants(value)]))
+        self.visit(_module_of(value))
         return super().reducer_override(value)
 
     def visit(self, module: ModuleType | None) -> None:
         if module is None or module.__name__ in self._seen:
             return
         self._seen.add(module.__name__)
-        file = _own_file(module)
+        file = _users_source_file(module)
         if file is None:
             return
         parts = module.__name__.split(".")
@@ -109,7 +112,7 @@ class _Pickler(cloudpickle.Pickler):
         for path in top.rglob("*.py") if (top / "__init__.py").is_file() else [file]:
             self.sources[path.relative_to(root).as_posix()] = path.read_bytes()
         for value in list(vars(module).values()):
-            self.visit(_home(value))
+            self.visit(_module_of(value))
         # `from helper import CONSTANT` leaves no trace of the helper among the values.
         for name in compile(file.read_bytes(), file, "exec").co_names:
             self.visit(sys.modules.get(name))
@@ -122,14 +125,14 @@ def _constants(function: FunctionType) -> dict[str, Any]:
     return {k: v for k, v in values.items() if not (callable(v) or isinstance(v, ModuleType))}
 
 
-def _home(value: Any) -> ModuleType | None:
+def _module_of(value: Any) -> ModuleType | None:
     if isinstance(value, ModuleType):
         return value
     name = getattr(value, "__module__", None)
     return sys.modules.get(name) if isinstance(name, str) else None
 
 
-def _own_file(module: ModuleType) -> Path | None:
+def _users_source_file(module: ModuleType) -> Path | None:
     """The module's source, unless it is the running script or is installed."""
     name = getattr(module, "__file__", None)
     if module.__name__ == "__main__" or not isinstance(name, str) or not name.endswith(".py"):

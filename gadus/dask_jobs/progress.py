@@ -7,6 +7,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from gadus.core.wording import counted
+
 _LOG_SECONDS = 30
 
 
@@ -41,7 +43,7 @@ class ProgressBar:
         if self._live:
             self._bar.stop()
 
-    def workers(self, count: int) -> None:
+    def show_workers(self, count: int) -> None:
         self._workers = count
         self._show()
 
@@ -61,7 +63,7 @@ class ProgressBar:
         if self._workers == 0:
             parts = ["waiting for workers"]
         elif self._workers:
-            parts.append(f"{self._workers} worker{'s' * (self._workers > 1)}")
+            parts.append(counted(self._workers, "worker"))
         status = ", ".join(parts)
         self._bar.update(self._task, completed=self._done, status=status)
         if not self._live and time.monotonic() - self._logged > _LOG_SECONDS:

@@ -11,7 +11,7 @@ from gadus.storage.journal import Batch
 
 # Unpacked functions by token. Several are kept, since drivers may share a cluster.
 _unpacked: dict[str, Replicate] = {}
-_KEPT = 4
+_MOST_UNPACKED = 4
 
 
 def identify() -> tuple[int, str]:
@@ -27,6 +27,6 @@ def compute(
             return None
         scratch = None if same_machine else Path(get_worker().local_directory)
         _unpacked[token] = payload.unpack(scratch)
-        for old in list(_unpacked)[:-_KEPT]:
+        for old in list(_unpacked)[:-_MOST_UNPACKED]:
             del _unpacked[old]
     return run_batch(_unpacked[token], indices, budget)

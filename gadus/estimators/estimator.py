@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from gadus.core.errors import InputError, suggestion
 from gadus.core.settings import Settings, validate
-from gadus.estimators.fit import BaseFit
+from gadus.estimators.fit import BaseFit, Fit, GrowthFit
 from gadus.stocks.stock import Stock
 
 
@@ -30,12 +30,41 @@ class FitContext:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimator:
-    """A model: `function(stock, settings, context)` returns a Fit or a GrowthFit.
+    """A model with its settings: the form that built-in models have, and that yours may take.
 
-    Data that rule the model out raise InputError; a fit that fails returns converged=False.
+    A plain function of a stock is enough for a model without settings.
+
+    Parameters
+    ----------
+    name : str
+        The name in reports, and under which a stock keeps the model's presets.
+    function : callable
+        `function(stock, settings, context)` returns a `Fit`. It raises `InputError` if the data
+        rule the model out, and returns `converged=False` if the fit fails. It takes any random
+        numbers from `context.seed`.
+    settings : subclass of Settings
+        The model's settings, with their defaults.
+    kind : {"stock", "growth"}
+        Whether the model assesses a stock or models weight at age.
+    absolute : bool
+        Whether it estimates real numbers of fish, and not only numbers in survey units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Scaling(gadus.Settings):
+    ...     factor: float = 1.0
+    >>> def survey_ssb(stock, settings, context):
+    ...     mature = stock.surveys[0].index * stock.stock_weight * stock.maturity
+    ...     ssb = settings.factor * np.nansum(mature, axis=1)
+    ...     return gadus.Fit(stock=stock, series={"ssb": gadus.Series(ssb)})
+    >>> scaled = gadus.Estimator(name="scaled", function=survey_ssb, settings=Scaling)
+    >>> gadus.fit(scaled, "cod-3m", factor=2).settings
+    {'factor': 2.0}
     """
 
     name: str
+    # The second argument is an instance of `settings`, whose class differs between estimators.
     function: Callable[[Stock, Any, FitContext], BaseFit]
     settings: type[Settings] = Settings
     kind: Literal["stock", "growth"] = "stock"
@@ -44,7 +73,31 @@ class Estimator:
     def configure(
         self, stock: Stock, preset: str | None = None, changes: Mapping[str, Any] | None = None
     ) -> Settings:
-        """The defaults, overlaid by one of the stock's presets, overlaid by `changes`."""
+        """Make checked settings from the defaults, a preset and further changes.
+
+        Parameters
+        ----------
+        stock : Stock
+            The stock whose presets are used.
+        preset : str, optional
+            The name of a preset, whose values replace the defaults.
+        changes : mapping, optional
+            Values that replace those of the preset.
+
+        Returns
+        -------
+        Settings
+            An instance of this estimator's `settings`.
+
+        Examples
+        --------
+        >>> class Smoothing(gadus.Settings):
+        ...     years: int = 3
+        >>> def running_mean(stock, settings, context): ...
+        >>> smoother = gadus.Estimator(name="smoother", function=running_mean, settings=Smoothing)
+        >>> smoother.configure(gadus.load_stock("cod-3m"), changes={"years": 5})
+        Smoothing(years=5)
+        """
         presets = stock.presets.get(self.name, {})
         if preset is not None and preset not in presets:
             raise InputError(
@@ -59,11 +112,34 @@ class Estimator:
     def fit(
         self, stock: Stock, settings: Settings | None = None, context: FitContext | None = None
     ) -> Any:
-        """Fit the stock, and label the result with the model, its settings and the time taken."""
+        """Fit a stock, without the tables and the report that `gadus.fit` adds.
+
+        Parameters
+        ----------
+        stock : Stock
+            The data.
+        settings : Settings, optional
+            By default, the model's defaults.
+        context : FitContext, optional
+            The seed and the starting values, as your own `function` receives them.
+
+        Returns
+        -------
+        Fit or GrowthFit
+            What `function` returned, labelled with the model, its settings and the time taken.
+
+        Examples
+        --------
+        >>> def catch_as_biomass(stock, settings, context):
+        ...     return gadus.Fit(stock=stock, series={"biomass": gadus.Series(stock.catch_total)})
+        >>> estimator = gadus.Estimator(name="catch", function=catch_as_biomass)
+        >>> estimator.fit(gadus.load_stock("cod-3m")).model
+        'catch'
+        """
         settings = self.settings() if settings is None else settings
         start = time.perf_counter()
         result = self.function(stock, settings, context or FitContext())
-        if not isinstance(result, BaseFit):
+        if not isinstance(result, Fit | GrowthFit):
             raise InputError(
                 f"The estimator '{self.name}' returned a {type(result).__name__}. "
                 "It must return a gadus.Fit."

@@ -4,10 +4,10 @@ import importlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from gadus.core.errors import InputError, suggestion
 from gadus.core.plugins import load_plugin
+from gadus.core.settings import Settings
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import BaseFit
 from gadus.stocks.stock import Stock
@@ -48,6 +48,6 @@ def find_estimator(model: ModelName, folder: Path | None = None) -> Estimator:
 
 
 def _call_plain(
-    function: Callable[[Stock], BaseFit], stock: Stock, settings: Any, context: FitContext
+    function: Callable[[Stock], BaseFit], stock: Stock, settings: Settings, context: FitContext
 ) -> BaseFit:
     return function(stock)

@@ -9,13 +9,13 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.settings import validate
-from gadus.core.wording import spans
+from gadus.core.wording import age_spans, spans
 from gadus.stocks import defaults
-from gadus.stocks.axes import Axes, choose_axes
+from gadus.stocks.axes import StockAxes, choose_axes
 from gadus.stocks.checks import check_ages_line_up, check_catch_total
 from gadus.stocks.io.description import StockDescription
 from gadus.stocks.io.sources import Sources
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
 from gadus.stocks.surveys import build_survey
@@ -23,7 +23,7 @@ from gadus.storage.files import FORMAT_VERSION
 
 
 def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
-    """`name` is used if the description has none."""
+    """The stock that `values`, the keys of stock.toml, describe. `name` is its default name."""
     where, notes = sources.where, sources.notes
     version = values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -60,7 +60,7 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
         credit=description.credit,
         **_catches(tables, axes),
         **_weights(tables, axes, where),
-        **_life_history(description, tables, axes, where),
+        **_maturity_and_mortality(description, tables, axes, where),
     )
     if "catch_total" in tables:
         check_catch_total(stock, tables["catch_total"], notes)
@@ -72,19 +72,19 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
     return replace(stock, assumptions=tuple(dict.fromkeys(brief)))
 
 
-def _indices(description: StockDescription, sources: Sources) -> dict[str, Table]:
+def _indices(description: StockDescription, sources: Sources) -> dict[str, InputTable]:
     indices = {}
     for number, survey in enumerate(description.surveys, start=1):
         name = survey.name or ("survey" if len(description.surveys) == 1 else f"survey {number}")
         table = sources.table("index", survey.index, f"survey '{name}', ")
         if table is None or name in indices:
-            problem = "has no index" if table is None else "has the name of another"
-            raise InputError(f"{sources.where}: survey {number} ('{name}') {problem}. Mend it.")
+            problem = "no index. Add one" if table is None else "the name of another. Rename it"
+            raise InputError(f"{sources.where}: survey {number} ('{name}') has {problem}.")
         indices[name] = table
     return indices
 
 
-def _catches(tables: Mapping[str, Table], axes: Axes) -> dict[str, Any]:
+def _catches(tables: Mapping[str, InputTable], axes: StockAxes) -> dict[str, Any]:
     catches = {}
     if table := tables.get("catch_numbers"):
         numbers = catches["catch_numbers"] = axes.counts(table, "catch_numbers")
@@ -104,18 +104,19 @@ def _catches(tables: Mapping[str, Table], axes: Axes) -> dict[str, Any]:
     return catches
 
 
-def _check_catch_ages(table: Table, axes: Axes) -> None:
+def _check_catch_ages(table: InputTable, axes: StockAxes) -> None:
     ages = np.array([]) if table.ages is None else table.ages
-    is_lumped = table.plus_group and not axes.plus_group and ages[-1] == axes.ages[-1]
-    if is_lumped or not np.isin(axes.ages, ages).all():
+    holds_older_fish = table.plus_group and not axes.plus_group and ages[-1] == axes.ages[-1]
+    if holds_older_fish or not np.isin(axes.ages, ages).all():
         raise InputError(
-            f"{table.source}: its ages ({spans(ages)}{'+' * table.plus_group}) do not line up with "
-            f"the stock's ({spans(axes.ages)}{'+' * axes.plus_group}). Check its header, and "
+            f"{table.source}: its ages ({age_spans(ages, table.plus_group)}) do not line up with "
+            f"the stock's ({age_spans(axes.ages, axes.plus_group)}). Check its header, and "
             "`ages` and `plus_group` in stock.toml."
         )
 
 
-def _weights(tables: Mapping[str, Table], axes: Axes, where: str) -> dict[str, Any]:
+def _weights(tables: Mapping[str, InputTable], axes: StockAxes, where: str) -> dict[str, Any]:
+    """Stock, sampled and catch weights. Without stock weights, the next kind stands in."""
     keys = [key for key in ("stock_weight", "sampled_weight", "catch_weight") if key in tables]
     if not keys:
         raise InputError(
@@ -148,8 +149,8 @@ def _weights(tables: Mapping[str, Table], axes: Axes, where: str) -> dict[str, A
     return weights
 
 
-def _life_history(
-    description: StockDescription, tables: Mapping[str, Table], axes: Axes, where: str
+def _maturity_and_mortality(
+    description: StockDescription, tables: Mapping[str, InputTable], axes: StockAxes, where: str
 ) -> dict[str, Any]:
     assessable = bool(description.surveys) or "catch_numbers" in tables
     if assessable and "maturity" not in tables:
@@ -169,7 +170,7 @@ def _life_history(
             axes.notes.append(note)
         return np.full((len(axes.years), len(axes.ages)), default)
 
-    history = {
+    filled_tables = {
         "maturity": np.minimum(filled("maturity", 1.0, ""), 1.0),
         "natural_mortality": filled(
             "natural_mortality", 0.2, "natural_mortality is not given, and is taken as 0.2."
@@ -180,12 +181,12 @@ def _life_history(
         if not spawning & tables.keys():
             note = "SSB is taken at the start of the year, as ssb_timing is not given."
         stated = description.ssb_timing is not None
-        history[key] = filled(key, description.ssb_timing or 0.0, "" if stated else note)
+        filled_tables[key] = filled(key, description.ssb_timing or 0.0, "" if stated else note)
     if not assessable:
         axes.notes.append(
             "The stock has no surveys or catch at age: only growth models can fit it."
         )
-    return history
+    return filled_tables
 
 
 def _with_reference_points(

@@ -10,19 +10,21 @@ from gadus.core.errors import InputError
 from gadus.core.wording import spans
 from gadus.stocks.io import limits
 from gadus.stocks.io.description import StockDescription
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 
 _BY_AGE = ("stock_weight", "maturity", "catch_weight", "sampled_weight")
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
+class StockAxes:
+    """The years and ages of a stock. `notes` collects what is assumed to fit tables to them."""
+
     years: Array
     ages: Array
     plus_group: bool
     notes: list[str]
 
-    def place(self, table: Table) -> Array:
+    def place(self, table: InputTable) -> Array:
         """(years, ages) values, NaN where there are none. A list's last value repeats."""
         if table.ages is not None or table.values.shape[1] == 1:
             return table.on(self.years, self.ages)
@@ -34,7 +36,7 @@ class Axes:
             )
         return np.tile(np.pad(table.values[0], (0, spare), "edge"), (len(self.years), 1))
 
-    def by_year(self, table: Table, key: str) -> Array:
+    def by_year(self, table: InputTable, key: str) -> Array:
         """(years,) values."""
         values = table.values
         same_at_all_ages = np.array_equal(values, values[:, :1] + 0 * values, equal_nan=True)
@@ -42,7 +44,7 @@ class Axes:
             raise InputError(f"{table.source}: {key} needs one value a year, not one for each age.")
         return table.on(self.years, self.ages if table.ages is None else table.ages)[:, 0]
 
-    def counts(self, table: Table, name: str) -> Array:
+    def counts(self, table: InputTable, name: str) -> Array:
         """(years, ages) numbers of fish, with older ages summed into a plus group."""
         if table.years is None or table.ages is None:
             raise InputError(f"{table.source}: {name} must be a table of years and ages.")
@@ -60,7 +62,7 @@ class Axes:
             self.notes.append(f"{name} has ages outside the stock's, left out: {spans(unused)}.")
         return values
 
-    def biology(self, table: Table, key: str, catch: Table | None) -> Array:
+    def biology(self, table: InputTable, key: str, catch: InputTable | None) -> Array:
         """(years, ages) values, perhaps with gaps. Catch numbers weight a plus group's weights."""
         if table.ages is None:
             if key in _BY_AGE and table.years is not None:
@@ -87,7 +89,7 @@ class Axes:
         return values
 
     def without_gaps(self, values: Array, key: str, source: str) -> Array:
-        """Gaps take the year before's value, or failing that the next one's."""
+        """Fill each gap from the nearest earlier year, or from the first later one if none."""
         known = np.isfinite(values)
         if not known.any(axis=0).all():
             raise InputError(
@@ -96,20 +98,21 @@ class Axes:
             )
         if not known.all():
             years = spans(self.years[~known.all(axis=1)])
-            self.notes.append(f"{key} has gaps in {years}, filled from the nearest earlier year.")
-            if not known[0].all():
-                self.notes[-1] = self.notes[-1][:-1] + " or else the first later one."
+            later = "" if known[0].all() else " or else the first later one"
+            self.notes.append(
+                f"{key} has gaps in {years}, filled from the nearest earlier year{later}."
+            )
         rows = np.where(known, np.arange(len(values))[:, None], known.argmax(axis=0))
         return np.take_along_axis(values, np.maximum.accumulate(rows, axis=0), axis=0)
 
 
 def choose_axes(
     description: StockDescription,
-    tables: Mapping[str, Table],
-    indices: Sequence[Table],
+    tables: Mapping[str, InputTable],
+    indices: Sequence[InputTable],
     where: str,
     notes: list[str],
-) -> Axes:
+) -> StockAxes:
     """The stated years and ages, or else those of the catches and surveys."""
     catch = [tables[key] for key in ("catch_numbers", "catch_total") if key in tables]
     weights = [tables[key] for key in _BY_AGE if key in tables and "weight" in key]
@@ -138,7 +141,7 @@ def choose_axes(
             if plus_group
             else f"Age {ages[1]} is not taken as a plus group, as no header marks it {ages[1]}+."
         )
-    return Axes(
+    return StockAxes(
         np.arange(years[0], years[1] + 1), np.arange(ages[0], ages[1] + 1), plus_group, notes
     )
 
@@ -154,7 +157,7 @@ def _extent(labels: Sequence[Array], what: str, where: str) -> tuple[int, int]:
 
 
 def _shared_ages(
-    ages: tuple[int, int], tables: Mapping[str, Table], notes: list[str]
+    ages: tuple[int, int], tables: Mapping[str, InputTable], notes: list[str]
 ) -> tuple[int, int]:
     """Narrow the ages to those that every table has, if that leaves most of them."""
     first, last = ages

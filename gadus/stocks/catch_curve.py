@@ -32,14 +32,14 @@ def natural_declines(survey: Survey, stock: Stock) -> Array:
 def most_informative(surveys: Sequence[Survey], stock: Stock) -> Survey:
     """The survey that follows most cohorts through most ages, whatever the order or units."""
 
-    def merit(survey: Survey) -> tuple[int, int, float, str]:
+    def information(survey: Survey) -> tuple[int, int, float, str]:
         declines = np.ma.masked_invalid(_true_age_declines(survey, stock))
         pairs = declines.count(axis=0)
         noise = float(declines.std(axis=0).mean()) if pairs.any() else 0.0
         observed = int((survey.adjusted_index > 0).sum())
         return int(pairs.sum() * (pairs > 0).sum()), observed, -round(noise, 6), survey.name
 
-    return max(surveys, key=merit)
+    return max(surveys, key=information)
 
 
 def catchability_pattern(survey: Survey, stock: Stock) -> Array:

@@ -7,12 +7,12 @@ import numpy as np
 
 from gadus.core.errors import InputError
 from gadus.core.wording import spans
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.stock import Stock
 
 _PROPORTION = "Give a proportion from 0 to 1, not a percentage."
 _FRACTION = "Give a fraction of the year, from 0 to 1."
-_CEILINGS = {
+_UPPER_LIMITS = {
     "maturity": (1 + 1e-6, _PROPORTION),
     "f_before_spawning": (1, _PROPORTION),
     "m_before_spawning": (1, _PROPORTION),
@@ -22,20 +22,22 @@ _CEILINGS = {
 }
 
 
-def check_values(table: Table, key: str) -> None:
+def check_values(table: InputTable, key: str) -> None:
     values = table.values
     if key != "log_offset":
         table.refuse(
             values < 0, f"is negative, which {key} cannot be. Leave a missing value empty."
         )
-    ceiling, mend = _CEILINGS.get(key, (1e30, "Check the cell."))
-    table.refuse(np.abs(values) > ceiling, f"is over {ceiling:.3g}, too much for {key}. {mend}")
+    limit, remedy = _UPPER_LIMITS.get(key, (1e30, "Check the cell."))
+    table.refuse(np.abs(values) > limit, f"is over {limit:.3g}, too much for {key}. {remedy}")
 
 
-def check_ages_line_up(tables: Mapping[str, Table], ages: range | None, notes: list[str]) -> None:
-    """Two tables with as many ages, but other ones, look like a slipped header.
+def check_ages_line_up(
+    tables: Mapping[str, InputTable], ages: range | None, notes: list[str]
+) -> None:
+    """Refuse two tables whose ages are shifted against each other, as by a mistyped header.
 
-    That is an error unless the stock's `ages` are stated and both tables have them all.
+    It is only noted if the stock's `ages` are stated and both tables have them all.
     """
     ranges = {key: t.ages.tolist() for key, t in tables.items() if t.ages is not None}
     for (a, first), (b, second) in combinations(ranges.items(), 2):
@@ -50,7 +52,7 @@ def check_ages_line_up(tables: Mapping[str, Table], ages: range | None, notes: l
             return
 
 
-def check_catch_total(stock: Stock, total: Table, notes: list[str]) -> None:
+def check_catch_total(stock: Stock, total: InputTable, notes: list[str]) -> None:
     """Compare total catch with the sum of numbers times weight."""
     if stock.catch_numbers is None or stock.catch_weight is None or stock.catch_total is None:
         return

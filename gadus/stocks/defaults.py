@@ -9,7 +9,7 @@ from gadus.stocks.stock import Stock
 
 
 def with_catchability(stock: Stock, notes: list[str]) -> Stock:
-    """Survey-only models need one survey whose catchability at age is assumed."""
+    """Assume catchability at age for one survey if none has it, as survey-only models need it."""
     if not stock.surveys or any(survey.catchability is not None for survey in stock.surveys):
         return stock
     anchor = most_informative(stock.surveys, stock)

@@ -7,17 +7,33 @@ from typing import Any
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.core.wording import age_spans, counted, spans
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survey:
     """An index of abundance at age, on the years and ages of its stock.
 
-    index: (years, ages); NaN where nothing was observed, 0 where no fish were caught.
-    timing: (years, 2); start and end, as fractions of the year.
-    catchability: (ages,); the assumed pattern, or None to have it estimated.
-    log_offset: (years, ages); added to log catchability. None means 0.
-    weight: (years, ages); multiplies each log likelihood. None means 1.
+    Parameters
+    ----------
+    name : str
+        A name that no other survey of the stock has.
+    index : array (years, ages)
+        NaN where nothing was observed, and 0 where no fish were caught.
+    timing : array (years, 2)
+        The start and the end of the survey, as fractions of the year.
+    catchability : array (ages,), optional
+        The assumed catchability at age. Without it, catchability is estimated.
+    log_offset : array (years, ages), optional
+        Known changes in log catchability, as from a new vessel; 0 by default.
+    weight : array (years, ages), optional
+        Multiplies the log likelihood of each observation; 1 by default.
+
+    Examples
+    --------
+    >>> survey = gadus.load_stock("cod-3m").surveys[0]
+    >>> survey.name, survey.adjusted_index.shape
+    ('EU survey', (20, 8))
     """
 
     name: str
@@ -29,7 +45,7 @@ class Survey:
 
     @property
     def weights(self) -> Array:
-        """(years, ages) weights, 0 where there is no observation."""
+        """(years, ages) weights in the likelihood; 0 where there is no observation."""
         return np.where(np.isfinite(self.index), 1.0 if self.weight is None else self.weight, 0.0)
 
     @property
@@ -43,7 +59,20 @@ class Survey:
 class Blim:
     """How Blim is set: a `value`, `fraction` times mean SSB over `years`, or the lowest SSB.
 
-    With both, models with an absolute scale use the value and the others use the years.
+    Parameters
+    ----------
+    value : float, optional
+        Blim in the units of biomass. Only models with an absolute scale can use it.
+    years : (int, int), optional
+        The first and the last year of the mean. If there is also a `value`, only survey-only
+        models use these.
+    fraction : float
+        Multiplies that mean.
+
+    Examples
+    --------
+    >>> print(gadus.load_stock("cod-3m").blim)
+    14,000
     """
 
     value: float | None = None
@@ -51,7 +80,23 @@ class Blim:
     fraction: float = 1.0
 
     def for_scale(self, absolute: bool) -> "Blim | None":
-        """The rule that a model can apply; None if it cannot tell what the value means."""
+        """Choose the part of the rule that a model can apply.
+
+        Parameters
+        ----------
+        absolute : bool
+            Whether the model estimates real numbers of fish.
+
+        Returns
+        -------
+        Blim or None
+            None if the model is in survey units and the rule has only a `value`.
+
+        Examples
+        --------
+        >>> gadus.load_stock("cod-3m").blim.for_scale(absolute=True).value
+        14000.0
+        """
         if self.value is None:
             return self
         if absolute:
@@ -59,7 +104,27 @@ class Blim:
         return replace(self, value=None) if self.years else None
 
     def of(self, ssb: Array, years: Array) -> Array:
-        """Blim (...) from SSB (..., years)."""
+        """Apply the rule to a series of SSB, or to many draws of it.
+
+        Parameters
+        ----------
+        ssb : array (..., years)
+            Spawning stock biomass.
+        years : array (years,)
+            The years of its last axis.
+
+        Returns
+        -------
+        array (...)
+            Blim, in the units of `ssb`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> stock = gadus.load_stock("cod-3ps")
+        >>> float(stock.blim.of(np.full(len(stock.years), 50.0), stock.years))
+        50.0
+        """
         if self.value is not None:
             return np.full(ssb.shape[:-1], self.value)
         if self.years is None:
@@ -79,13 +144,55 @@ class Blim:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stock:
-    """Everything an estimator may see. Years and ages are consecutive; tables are (years, ages).
+    """The data of a stock: everything that an estimator may see, whether real or simulated.
 
-    Biological tables have no gaps. A stock weight of 0 adds nothing to biomass and is missing to
-    the growth models. A row of NaN in `catch_numbers` is a year without catch at age;
-    `catch_total` (years,) is in the units of numbers times weight, NaN where unknown.
-    `sampled_weight` holds observed mean weights (NaN where missing), taken at the fraction
-    `sampled_weight_timing` of the year; without it the growth models fit `stock_weight`.
+    Make one with `gadus.load_stock`, which checks it, and change one with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    name : str
+        The name in reports and in the names of output folders.
+    years, ages : array
+        Consecutive whole numbers. Every table has a row for each year and a column for each age.
+    plus_group : bool
+        Whether the last age also holds all older fish.
+    natural_mortality, stock_weight, maturity : array (years, ages)
+        M per year, mean weight and the proportion mature, without gaps. A stock weight of 0 adds
+        nothing to biomass, and the growth models take it as missing.
+    f_before_spawning, m_before_spawning : array (years, ages)
+        The proportions of the year's F and M that come before spawning.
+    mean_mortality_ages : (int, int)
+        The first and the last age of Fbar and Zbar.
+    blim : Blim
+        How Blim is set; by default it is the lowest SSB.
+    break_years : tuple of int
+        The years in which management changed mortality abruptly.
+    surveys : tuple of Survey
+        The indices of abundance at age.
+    catch_numbers, catch_weight : array (years, ages), optional
+        The catch at age and its mean weights. A row of NaN is a year without catch at age.
+    catch_total : array (years,), optional
+        In the units of numbers times weight; NaN where unknown.
+    sampled_weight : array (years, ages), optional
+        Observed mean weights, NaN where missing. Without it, growth models fit `stock_weight`.
+    sampled_weight_timing : float
+        The fraction of the year at which those weights were sampled.
+    presets : mapping
+        Stored settings, by model and then by the name of the preset.
+    units : mapping
+        The units of "numbers", "weight" and "biomass", for labels.
+    credit : str
+        Where the data come from, for reports.
+    assumptions : tuple of str
+        What had to be assumed in reading the data.
+
+    Examples
+    --------
+    >>> stock = gadus.load_stock("cod-3m")
+    >>> stock.maturity.shape == (len(stock.years), len(stock.ages))
+    True
+    >>> from dataclasses import replace
+    >>> higher_m = replace(stock, natural_mortality=2 * stock.natural_mortality)
     """
 
     name: str
@@ -99,7 +206,7 @@ class Stock:
     m_before_spawning: Array
     mean_mortality_ages: tuple[int, int]
     blim: Blim = Blim()
-    break_years: tuple[int, ...] = ()  # when management changed mortality abruptly
+    break_years: tuple[int, ...] = ()
     surveys: tuple[Survey, ...] = ()
     catch_numbers: Array | None = None
     catch_weight: Array | None = None
@@ -107,7 +214,7 @@ class Stock:
     sampled_weight: Array | None = None
     sampled_weight_timing: float = 0.0
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)  # "numbers", "weight", "biomass"
+    units: Mapping[str, str] = field(default_factory=dict)
     credit: str = ""
     assumptions: tuple[str, ...] = ()
 
@@ -136,10 +243,26 @@ class Stock:
         return int(known[::-1].argmax())
 
     def between(self, first: int, last: int) -> "Stock":
-        """The stock over the years `first` to `last`, as far as it has them."""
+        """Keep only some of the years.
+
+        Parameters
+        ----------
+        first, last : int
+            The first and the last year to keep. They may lie outside the stock's years.
+
+        Returns
+        -------
+        Stock
+            A new stock, with all its tables and surveys cut to those years.
+
+        Examples
+        --------
+        >>> gadus.load_stock("cod-3m").between(2005, 2020).years.tolist()
+        [2005, 2006, 2007]
+        """
         rows = (self.years >= first) & (self.years <= last)
 
-        def cut(record: Any, names: tuple[str, ...]) -> dict[str, Any]:
+        def cut(record: Stock | Survey, names: tuple[str, ...]) -> dict[str, Any]:
             tables = {name: getattr(record, name) for name in names}
             return {name: table[rows] for name, table in tables.items() if table is not None}
 
@@ -147,10 +270,8 @@ class Stock:
         return replace(self, surveys=surveys, **cut(self, (*STOCK_TABLES, "years", "catch_total")))
 
     def __repr__(self) -> str:
-        return (
-            f"<Stock {self.name!r}: {self.years[0]}-{self.years[-1]}, ages {self.ages[0]}-"
-            f"{self.ages[-1]}{'+' * self.plus_group}, {len(self.surveys)} survey(s)>"
-        )
+        ages, surveys = age_spans(self.ages, self.plus_group), counted(len(self.surveys), "survey")
+        return f"<Stock {self.name!r}: {spans(self.years)}, ages {ages}, {surveys}>"
 
 
 # The fields that are (years, ages) tables.

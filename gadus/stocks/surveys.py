@@ -5,18 +5,18 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import spans
-from gadus.stocks.axes import Axes
+from gadus.stocks.axes import StockAxes
 from gadus.stocks.catch_curve import log_declines
 from gadus.stocks.io.description import SurveyDescription
 from gadus.stocks.io.sources import Sources
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.stock import Survey
 
 
 def build_survey(
-    name: str, description: SurveyDescription, table: Table, axes: Axes, sources: Sources
+    name: str, description: SurveyDescription, table: InputTable, axes: StockAxes, sources: Sources
 ) -> Survey | None:
-    """None if nothing of it falls within the stock's years and ages."""
+    """The survey, or None if it has no positive index within the stock's years and ages."""
     owner = f"survey '{name}', "
     index = axes.counts(table, f"'{name}'")
     _set_aside_own_plus_group(name, description, table, index, axes)
@@ -27,7 +27,7 @@ def build_survey(
         )
         return None
 
-    def beside_index(key: str, default: float) -> Array | None:
+    def optional_table(key: str, default: float) -> Array | None:
         given = sources.table(key, getattr(description, key), owner)
         if given is None:
             return None
@@ -43,19 +43,19 @@ def build_survey(
     catchability = None
     if pattern := description.catchability or np.exp(description.log_catchability or []).tolist():
         source = f"{sources.where}: {owner}catchability"
-        catchability = axes.place(Table(source, np.array([pattern])))[0]
+        catchability = axes.place(InputTable(source, np.array([pattern])))[0]
     return Survey(
         name=name,
         index=index,
         timing=_timing(name, description, index, axes, sources),
         catchability=catchability,
-        log_offset=beside_index("log_offset", 0.0),
-        weight=beside_index("weight", 1.0),
+        log_offset=optional_table("log_offset", 0.0),
+        weight=optional_table("weight", 1.0),
     )
 
 
 def _timing(
-    name: str, description: SurveyDescription, index: Array, axes: Axes, sources: Sources
+    name: str, description: SurveyDescription, index: Array, axes: StockAxes, sources: Sources
 ) -> Array:
     given = description.timing
     if given is None:
@@ -84,9 +84,9 @@ def _timing(
 
 
 def _set_aside_own_plus_group(
-    name: str, description: SurveyDescription, table: Table, index: Array, axes: Axes
+    name: str, description: SurveyDescription, table: InputTable, index: Array, axes: StockAxes
 ) -> None:
-    """Blank a survey's plus group unless it is also the stock's: no single age matches it."""
+    """Leave out a survey's plus group unless it is the stock's too, as it is not one age."""
     if not table.observed_ages.size or table.ages is None:
         return
     last = table.observed_ages[-1]
@@ -96,7 +96,11 @@ def _set_aside_own_plus_group(
     reason = ""
     if description.plus_group or (table.plus_group and last == table.ages[-1]):
         reason = "it is a plus group, but not the stock's"
-    elif description.plus_group is None and last < axes.ages[-1] and _piles_up(index, column):
+    elif (
+        description.plus_group is None
+        and last < axes.ages[-1]
+        and _looks_like_plus_group(index, column)
+    ):
         reason = (
             "cohorts grow as they reach it after falling before, so it looks like a plus group; "
             "if it is none, set the survey's plus_group = false"
@@ -106,7 +110,8 @@ def _set_aside_own_plus_group(
         axes.notes.append(f"Age {last} of '{name}' was set aside: {reason}.")
 
 
-def _piles_up(index: Array, column: int) -> bool:
+def _looks_like_plus_group(index: Array, column: int) -> bool:
+    """Whether cohorts clearly fall before the age in `column`, and clearly rise on reaching it."""
     if column < 3:
         return False
     declines = log_declines(index)[:, column - 2 : column]

@@ -47,6 +47,7 @@ class Entry:
 
 
 def commit(folder: Path, batch: Batch) -> None:
+    """Write the batch's files, and then its line in the journal."""
     sums = {table: hashlib.sha256(data).hexdigest() for table, data in batch.files.items()}
     entry = Entry(batch.indices.start, batch.indices.stop, round(batch.seconds, 4), sums)
     for table, data in batch.files.items():
@@ -59,7 +60,7 @@ def commit(folder: Path, batch: Batch) -> None:
 
 
 def entries(folder: Path) -> list[Entry]:
-    """Committed batches in order. A torn line is a batch that was never committed."""
+    """Committed batches in order. A line that was cut short is a batch never committed."""
     found = {}
     with suppress(FileNotFoundError):
         for line in (folder / _JOURNAL).read_bytes().splitlines():
@@ -70,16 +71,16 @@ def entries(folder: Path) -> list[Entry]:
 
 
 def recover(folder: Path, keep: bool = True) -> tuple[list[Entry], int]:
-    """Remove damaged and uncommitted batches; give the sound ones and the number damaged."""
+    """Remove damaged and uncommitted batches; give the intact ones and the number damaged."""
     listed = entries(folder) if keep else []
-    sound = [e for e in listed if all(e.read(folder, table) is not None for table in e.sha256)]
+    intact = [e for e in listed if all(e.read(folder, table) is not None for table in e.sha256)]
     if (folder / _JOURNAL).exists():
-        write_bytes(folder / _JOURNAL, "".join(map(_line, sound)).encode())
-    wanted = {entry.path(folder, table) for entry in sound for table in entry.sha256}
+        write_bytes(folder / _JOURNAL, "".join(map(_line, intact)).encode())
+    wanted = {entry.path(folder, table) for entry in intact for table in entry.sha256}
     for path in folder.glob("*/*.parquet*"):
         if _BATCH_FILE.fullmatch(path.name) and path not in wanted:
             path.unlink()
-    return sound, len(listed) - len(sound)
+    return intact, len(listed) - len(intact)
 
 
 def gaps(done: list[Entry], n: int) -> list[range]:

@@ -79,6 +79,7 @@ class Destination:
             )
 
     def _obstacle(self, folder: Path) -> str | None:
+        """Why these results cannot go in `folder`, or None if they can."""
         if not folder.exists() or _is_unused(folder):
             return None
         if not folder.is_dir():
@@ -106,7 +107,7 @@ class Destination:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The operating system drops the lock when its process ends, however it ends."""
+    """Keep other commands out of `folder`. The lock is released even if this process is killed."""
     lock = FileLock(folder / _LOCK, timeout=0)
     try:
         lock.acquire()
@@ -155,6 +156,7 @@ def _clear(folder: Path) -> None:
 
 
 def _difference(place: str, old: Any, new: Any) -> str:
+    """The first difference between two manifests, in words."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
     if isinstance(old, dict) and isinstance(new, dict):

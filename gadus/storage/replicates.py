@@ -15,11 +15,11 @@ from gadus.storage.files import read_json, unreadable
 from gadus.storage.journal import FAILURES
 from gadus.storage.output_folder import MANIFEST
 
-_CHUNK = 200
+_REPLICATES_PER_CHUNK = 200
 
 
 class StoredReplicates:
-    """The replicates that were last asked of one stage. Any beyond them stay on disk, unread."""
+    """The replicates of one stage, as many as the last command asked for. Others are not read."""
 
     def __init__(self, folder: str | Path, stage: str = "") -> None:
         self.folder = Path(folder)
@@ -39,12 +39,15 @@ class StoredReplicates:
     def chunks(
         self, table: str = "replicates", columns: Sequence[str] | None = None
     ) -> Iterator[pd.DataFrame]:
-        """Whole replicates in order. Chunks end at fixed replicates, so that sums over them are
-        the same to the last bit however the run was batched."""
+        """The replicates in order, a fixed number at a time.
+
+        Chunks do not follow the batches, so sums over them are the same to the last bit however
+        the run was batched.
+        """
         held: list[pa.Table] = []
         current = 0
         for rows in self._tables(table, columns, self.replicates):
-            chunk = rows["replicate"].to_numpy() // _CHUNK
+            chunk = rows["replicate"].to_numpy() // _REPLICATES_PER_CHUNK
             for number, start, size in zip(
                 *np.unique(chunk, return_index=True, return_counts=True), strict=True
             ):

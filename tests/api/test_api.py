@@ -14,6 +14,7 @@ import gadus
 FORMAT_1 = Path(__file__).parent / "format_1"
 
 
+@pytest.mark.slow
 def test_every_public_name_resolves_and_importing_gadus_loads_nothing():
     assert all(getattr(gadus, name).__name__ == name for name in gadus.__all__)
     code = "import gadus, sys; assert 'numpy' not in sys.modules"
@@ -79,6 +80,7 @@ def test_a_comparison_labels_fits_by_what_differs(tmp_path):
         gadus.compare([fits[0], gadus.fit(GROWTH, "cod-3ps")])
 
 
+@pytest.mark.slow
 def test_run_takes_a_dict_and_gives_scores_and_replicates(tmp_path):
     scenario = {"life_history": {"years": [1990, 2009], "fbar": 0.3}}
     result = gadus.run(scenario, estimators=[TOY], replicates=4, workers=0, out=tmp_path)
@@ -93,6 +95,7 @@ def test_a_format_1_stock_file_still_opens():
     assert np.allclose(stock.surveys[0].index, original.surveys[0].index, equal_nan=True)
 
 
+@pytest.mark.slow
 def test_a_format_1_fit_folder_still_makes_its_report(tmp_path):
     shutil.copytree(FORMAT_1 / "fit", tmp_path / "fit")
     result = gadus.load_results(tmp_path / "fit")

@@ -42,6 +42,7 @@ def strict_json(path):
     return json.loads(Path(path).read_text(), parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 def test_help_loads_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "gadus", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -51,6 +52,7 @@ def test_help_loads_no_numerical_library():
         assert f"\n  {name} " in done.stdout
 
 
+@pytest.mark.slow
 def test_fit_writes_the_promised_files_and_prints_its_assumptions(capsys):
     assert execute(["fit", "surba", "cod-3ps", "--preset", "paper", "--out", "out"]) == 0
     assert header("out/summary.csv") == "quantity,year,estimate,lower,upper"
@@ -72,7 +74,7 @@ def test_a_fit_that_does_not_converge_exits_1_and_is_still_written(command, no_d
 
 
 @pytest.mark.parametrize(
-    ("arguments", "mend"),
+    ("arguments", "remedy"),
     [
         ("fit surba cod-3ps --set year_efects=true", "Did you mean 'year_effects'"),
         ("fit surba cod-3ps --set year_effects", "KEY=VALUE"),
@@ -92,10 +94,10 @@ def test_a_fit_that_does_not_converge_exits_1_and_is_still_written(command, no_d
         ("data absent", "absent"),
     ],
 )
-def test_bad_input_exits_2_with_the_mend_and_writes_nothing(arguments, mend, capsys):
+def test_bad_input_exits_2_with_the_remedy_and_writes_nothing(arguments, remedy, capsys):
     assert execute(arguments.split()) == 2
     error = capsys.readouterr().err
-    assert mend in error and "Traceback" not in error
+    assert remedy in error and "Traceback" not in error
     assert not list(Path().iterdir())
 
 
@@ -140,6 +142,7 @@ def test_project_takes_options_after_one_flag_or_several(no_drawing):
     assert set(table.option) == {"0.1", "recent", "0.5x"} and set(table.year) == {2009, 2010}
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_the_same_scores_with_a_plugin(no_drawing):
     Path("study.toml").write_text(STUDY)
     for workers in "012":

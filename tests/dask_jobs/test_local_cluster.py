@@ -13,6 +13,8 @@ from toy_replicates import Toy, run, stored, wait_until, waiting
 
 from gadus.dask_jobs.job import Job
 
+pytestmark = pytest.mark.slow
+
 
 def alive(process):
     with suppress(psutil.NoSuchProcess):

@@ -21,6 +21,8 @@ from toy_replicates import Toy, run, stored, wait_until, waiting
 from gadus.core.errors import InputError
 from gadus.core.plugins import load_plugin
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 

@@ -46,6 +46,7 @@ def test_nothing_that_a_released_program_leaves_out_has_become_required():
         ("data", "stock_weight", "one survey"),
     ],
 )
+@pytest.mark.slow
 def test_a_stored_folder_opens_whole_and_makes_its_report(tmp_path, kind, main_table, words):
     folder = shutil.copytree(HERE / "folders" / kind, tmp_path / kind)
     result = gadus.load_results(folder)
@@ -63,6 +64,7 @@ def test_the_replicates_of_a_stored_mse_are_read():
     assert set(replicates["procedure"]) == {"trend", "ices"}
 
 
+@pytest.mark.slow
 def test_a_released_mse_file_still_runs(tmp_path):
     result = gadus.run(HERE / "mse.toml", workers=0, out=tmp_path, progress=False)
     released = gadus.load_results(HERE / "folders" / "mse")

@@ -183,7 +183,7 @@ def test_toml_saved_on_windows_is_read(tmp_path):
         ("stock_weight.csv", "0.24", "-0.24", "stock_weight.csv, row 3, column 3.*negative"),
     ],
 )
-def test_a_mistake_is_refused_with_its_place_and_mend(tmp_path, file, old, new, message):
+def test_a_mistake_is_refused_with_its_place_and_remedy(tmp_path, file, old, new, message):
     folder = copy_of("cod-3m", tmp_path)
     edit(folder / file, old, new)
     with pytest.raises(InputError, match=message):

@@ -28,7 +28,7 @@ Logarithm = Annotated[float, Field(gt=-200, lt=200)]
 
 
 class FileReference(Settings):
-    """A table that its file's name alone does not settle."""
+    """A table in a file, with whatever else is needed to find and read it."""
 
     file: Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
     sheet: Text | None = None
@@ -96,10 +96,10 @@ def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
     except ValueError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
-        mend = "Each line is key = value, with text in quotes and decimals with a point."
+        remedy = "Each line is key = value, with text in quotes and decimals with a point."
         if "\\" in line:
-            mend = "Write paths with / in place of \\."
+            remedy = "Write paths with / in place of \\."
         elif re.search("[“”‘’\u00a0\u2212]", line):
-            mend = "A word processor has changed its quotes, spaces or signs; type them again."
+            remedy = "A word processor has changed its quotes, spaces or signs; type them again."
         shown = f" in {line.strip()[:80]!r}" if line else ""
-        raise InputError(f"{path}: {error}{shown}. {mend}") from None
+        raise InputError(f"{path}: {error}{shown}. {remedy}") from None

@@ -1,4 +1,4 @@
-"""Turn whatever a description gives for a table into a checked Table."""
+"""Turn whatever a description gives for a table into a checked InputTable."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from gadus.stocks.io.description import FileReference
 from gadus.stocks.io.tables.grids import WORKBOOKS, Grid, frame_grid, text_grid, workbook_grids
 from gadus.stocks.io.tables.layout import column_names, read_table
 from gadus.stocks.io.tables.named_tables import key_of
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import locate
 
 # A growth fit gives weights at the start and the middle of the year.
@@ -25,20 +25,25 @@ _GROWTH_TIMING = {"stock_weight": 0.0, "sampled_weight": 0.0, "catch_weight": 0.
 
 @dataclass(frozen=True)
 class Sources:
-    """where: names the description in messages. folder: where its files are looked for."""
+    """Reads the tables of one stock.
+
+    where: how messages name the stock's description, such as the path of its stock.toml.
+    folder: where the files that it names are looked for.
+    notes: collects what was assumed.
+    """
 
     where: str
     folder: Path
     notes: list[str]
 
-    def table(self, key: str, given: Any, owner: str = "") -> Table | None:
-        """A list has no ages yet: it is a Table of one row, for `by_age` to stretch."""
+    def table(self, key: str, given: Any, owner: str = "") -> InputTable | None:
+        """Read the table for `key`. A list by age becomes one row, which has no ages yet."""
         if given is None:
             return None
         source = f"{self.where}: {owner}{key}"
         if isinstance(given, str) and re.fullmatch(r"\s*\d*\.?\d+\s*", given):
             given = float(given)
-        if isinstance(given, Table):
+        if isinstance(given, InputTable):
             table = given
         elif isinstance(given, Grid):
             table = self._read(given, key)
@@ -53,7 +58,7 @@ class Sources:
         check_values(table, key)
         return table
 
-    def _read(self, grid: Grid, key: str, reference: FileReference | None = None) -> Table:
+    def _read(self, grid: Grid, key: str, reference: FileReference | None = None) -> InputTable:
         options = reference.model_dump(exclude={"file", "sheet"}) if reference else {"where": {}}
         from_growth = key in _GROWTH_TIMING and {"timing", "estimate"} <= {*column_names(grid)}
         if from_growth and "timing" not in options["where"]:
@@ -94,7 +99,7 @@ def _holds_table(grid: Grid) -> bool:
     return sum(any(re.search(r"^\d", cell.text) for cell in row) for row in grid.rows) > 2
 
 
-def _literal(given: Any, source: str) -> Table:
+def _literal(given: Any, source: str) -> InputTable:
     items = given.tolist() if hasattr(given, "tolist") else given
     items = items if isinstance(items, list | tuple) else [items]
     numeric = all(isinstance(v, int | float) and not isinstance(v, bool) for v in items)
@@ -103,4 +108,4 @@ def _literal(given: Any, source: str) -> Table:
             f"{source}: give a number, a list of numbers by age, a file's name or a pandas frame, "
             f"not {given!r:.60}."
         )
-    return Table(source, np.array([items], dtype=float))
+    return InputTable(source, np.array([items], dtype=float))

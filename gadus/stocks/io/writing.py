@@ -10,6 +10,7 @@ import tomli_w
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.wording import age_spans
 from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
 from gadus.storage.files import FORMAT_VERSION, plain, write_bytes
@@ -25,7 +26,7 @@ _HINTS = {
 
 
 def write_stock(stock: Stock, folder: Path) -> Path:
-    """Returns the path of stock.toml. No file that is already in `folder` is replaced."""
+    """Write the files, and give the path of stock.toml. No file in `folder` is replaced."""
     tables = _Tables(stock)
     lines = _preamble(stock) + _lines(_stock_keys(stock, tables))
     blim = {key: value for key, value in asdict(stock.blim).items() if value is not None}
@@ -65,17 +66,17 @@ class _Tables:
         self.files: dict[str, str] = {}
 
     def file(self, stem: str, values: Array) -> str:
-        """values: (years,) or (years, ages)."""
+        """Keep (years,) or (years, ages) values as a CSV file, and give its name."""
         header = [str(age) for age in self.stock.ages]
-        header[-1] += "+" * self.stock.plus_group
+        header[-1] = age_spans(self.stock.ages[-1:], self.stock.plus_group)
         rows = [["year", *(header if values.ndim == 2 else ["value"])]]
         for year, row in zip(self.stock.years, values, strict=True):
             rows.append([str(year), *(number_text(value, "") for value in np.atleast_1d(row))])
         self.files[f"{stem}.csv"] = "".join(",".join(row) + "\n" for row in rows)
         return f"{stem}.csv"
 
-    def briefest(self, stem: str, values: Array) -> Any:
-        """A number or a list by age where that says it all; else a file."""
+    def shortest_form(self, stem: str, values: Array) -> Any:
+        """One number if the values are constant, a list if they vary only by age, or a file."""
         if (values == values.flat[0]).all():
             return float(values.flat[0])
         return values[0].tolist() if (values == values[0]).all() else self.file(stem, values)
@@ -103,7 +104,7 @@ def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
     for key in (*STOCK_TABLES, "catch_total"):
         values = getattr(stock, key)
         if values is not None and np.isfinite(values).any():
-            write = tables.file if key in ("catch_numbers", "catch_total") else tables.briefest
+            write = tables.file if key in ("catch_numbers", "catch_total") else tables.shortest_form
             keys[key] = write(key, values)
     spawning = keys["f_before_spawning"]
     if isinstance(spawning, float) and spawning == keys["m_before_spawning"]:
@@ -116,16 +117,16 @@ def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
 def _survey_keys(survey: Survey, stem: str, tables: _Tables) -> dict[str, Any]:
     start, end = survey.timing.T
     keys = {"name": survey.name, "index": tables.file(stem, survey.index)}
-    timing = [tables.briefest(f"{stem}_timing", start)]
-    same = np.array_equal(start, end)
-    timing += [] if same else [tables.briefest(f"{stem}_timing_end", end)]
+    timing = tables.shortest_form(f"{stem}_timing", start)
+    if not np.array_equal(start, end):
+        timing = [timing, tables.shortest_form(f"{stem}_timing_end", end)]
     extras = {key: getattr(survey, key) for key in ("log_offset", "weight")}
     return {
         **keys,
-        "timing": timing[0] if same else timing,
+        "timing": timing,
         "plus_group": False if np.isnan(survey.index[:, -1]).all() else None,
         "catchability": survey.catchability,
-        **{k: tables.briefest(f"{stem}_{k}", v) for k, v in extras.items() if v is not None},
+        **{k: tables.shortest_form(f"{stem}_{k}", v) for k, v in extras.items() if v is not None},
     }
 
 

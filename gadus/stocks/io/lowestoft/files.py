@@ -11,9 +11,10 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.wording import counted
 from gadus.stocks.io import limits
 from gadus.stocks.io.tables.cells import tidy
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable, read_text
 
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|na|nan", re.IGNORECASE | re.ASCII)
@@ -24,7 +25,7 @@ class Fleet:
     """One series of a tuning file, divided by its effort. A biomass index has age -1."""
 
     name: str
-    index: Table
+    index: InputTable
     timing: tuple[float, float]
 
 
@@ -37,7 +38,7 @@ class _Line(NamedTuple):
     rest: str
 
 
-def read_lowestoft_table(path: Path, notes: list[str]) -> Table:
+def read_lowestoft_table(path: Path, notes: list[str]) -> InputTable:
     """Data code 1 is years by ages, 2 one row of ages, 3 one number, 5 one column of years."""
     lines = (line for line in _lines(path) if not line.text.startswith("#"))
     years = _range(path, lines, "year", limits.YEARS)
@@ -54,8 +55,10 @@ def read_lowestoft_table(path: Path, notes: list[str]) -> Table:
     while body and not body[-1].numbers and not re.match(r"[-+.]?\d", body[-1].text):
         body.pop()
     shape = (len(years) if by_year else 1, len(ages) if by_age else 1)
-    values, places = _block(path, body, shape, f"data code {code:g}", notes, spare=by_age)
-    return Table(str(path), values, years if by_year else None, ages if by_age else None, places)
+    values, places = _block(path, body, shape, f"data code {code:g}", notes, extra_columns=by_age)
+    return InputTable(
+        str(path), values, years if by_year else None, ages if by_age else None, places
+    )
 
 
 def read_tuning_file(path: Path, notes: list[str]) -> list[Fleet]:
@@ -112,7 +115,9 @@ def _fleet(path: Path, block: list[_Line], notes: list[str]) -> Fleet:
         effort = np.ones_like(effort)
     with np.errstate(over="ignore"):
         index = np.where(catch >= 0, catch, np.nan) / np.where(effort > 0, effort, np.nan)
-    return Fleet(name, Table(f"{path}, '{name}'", index, years, ages, places[:, 1:]), (start, end))
+    return Fleet(
+        name, InputTable(f"{path}, '{name}'", index, years, ages, places[:, 1:]), (start, end)
+    )
 
 
 def _is_pair_of_years(line: _Line) -> bool:
@@ -169,9 +174,12 @@ def _block(
     shape: tuple[int, int],
     what: str,
     notes: list[str],
-    spare: bool = True,
+    extra_columns: bool = True,
 ) -> tuple[Array, Array]:
-    """Values (shape) and their places (shape, 2). `spare` allows columns past the last age."""
+    """The values of a table of this shape, and the row and column of each in the file.
+
+    `extra_columns` allows numbers past the last age, which are left out.
+    """
     rows = [
         [(value, line.row, column) for column, value in enumerate(line.numbers, start=1)]
         for line in lines
@@ -182,18 +190,18 @@ def _block(
     else:
         for line in lines:
             count = len(line.numbers)
-            if count < shape[1] or (count > shape[1] and not spare):
+            if count < shape[1] or (count > shape[1] and not extra_columns):
                 found = f"{count}, then {line.rest[:30]!r}" if line.rest else count
                 raise InputError(
                     f"{path}, row {line.row}, column {min(count, shape[1]) + 1}: {what} needs "
-                    f"{shape[1]} number(s) in a row, but this has {found}. Check the range of "
-                    "ages; write NA for a missing value, and decimals with a point."
+                    f"{counted(shape[1], 'number')} in a row, but this has {found}. Check the "
+                    "range of ages; write NA for a missing value, and decimals with a point."
                 )
     if len(rows) != shape[0]:
         place = f", rows {lines[0].row}-{lines[-1].row}" if lines else ""
         raise InputError(
-            f"{path}{place}: {what} needs {shape[0]} row(s) of data, but there are {len(rows)}. "
-            "Check the first and last year in the header."
+            f"{path}{place}: {what} needs {counted(shape[0], 'row')} of data, but there are "
+            f"{len(rows)}. Check the first and last year in the header."
         )
     widths = [len(row) for row in rows]
     if len(set(widths)) > 1:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gadus.core.errors import InputError
 from gadus.stocks.io.lowestoft.files import is_tuning_file, read_lowestoft_table, read_tuning_file
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import files_in, locate, printable, read_text
 
 # The ends of file names, SAM's first, in the order of an index file and of the type codes 1 to 8.
@@ -26,14 +26,16 @@ FILE_NAMES = {
 }
 NO_PLUS_GROUP = "(no plus group)"  # in a title, as the format has no field for it
 _ENDINGS = {**FILE_NAMES, "surveys": ("survey", "surveys", "fleet", "tuning", "tun", "tu")}
+_MISSING = (-1, -9, -99, -999, -9999)  # codes for an unknown catch
 _SUFFIXES = ("", ".dat", ".txt", ".tun", ".idx", ".ind", ".vpa", ".low")
 # FLR's further codes: with them, codes 1 to 3 are landings only.
-_CATCH_CODES = {24: "catch_total", 25: "catch_numbers", 26: "catch_weight"}
+_CATCH_NUMBERS_CODE = 25
+_CATCH_CODES = {24: "catch_total", _CATCH_NUMBERS_CODE: "catch_numbers", 26: "catch_weight"}
 _DISCARD_CODES = {22: "discard_numbers", 23: "discard_weight"}
 
 
 def describe_lowestoft(path: Path, notes: list[str]) -> dict[str, Any] | None:
-    """The set in a folder, or that an index file or one of its members belongs to; else None."""
+    """Describe the set of files that `path` is the folder, index or a member of; None if none."""
     folder = path if path.is_dir() else path.parent
     candidates = [file for file in files_in(folder) if file.suffix.lower() in _SUFFIXES]
     sets = _sets_by_prefix(candidates)
@@ -45,7 +47,7 @@ def describe_lowestoft(path: Path, notes: list[str]) -> dict[str, Any] | None:
     if len(indexes) == 1:
         files, name = _indexed_set(indexes[0]), _title(indexes[0])
     elif sets:
-        prefix = _fullest(sets, folder)
+        prefix = _largest_set(sets, folder)
         files, name = sets[prefix], prefix.strip("_-. ")
     elif indexes:
         raise InputError(f"{folder} has several index files. Name one: {_names(indexes)}.")
@@ -61,13 +63,12 @@ def describe_lowestoft(path: Path, notes: list[str]) -> dict[str, Any] | None:
 def _read_set(files: dict[str, Path], notes: list[str]) -> dict[str, Any]:
     tables = {key: read_lowestoft_table(f, notes) for key, f in files.items() if key != "surveys"}
     for key in tables.keys() & {"catch_total", "catch_numbers", "catch_weight"}:
-        values = tables[key].values
-        marker = np.isin(values, (-1, -9, -99, -999, -9999))
-        tables[key] = replace(tables[key], values=np.where(marker, np.nan, values))
+        missing = np.isin(tables[key].values, _MISSING)
+        tables[key] = replace(tables[key], values=np.where(missing, np.nan, tables[key].values))
     for key in tables.keys() & {"natural_mortality", "f_before_spawning", "m_before_spawning"}:
-        # Such files are often copied from another stock, with its ranges, which cannot matter.
+        # A constant is often copied from another stock, so its years and ages are ignored.
         if np.ptp(tables[key].values) == 0:
-            tables[key] = Table(tables[key].source, tables[key].values[:1, :1])
+            tables[key] = InputTable(tables[key].source, tables[key].values[:1, :1])
     if "catch_total" in tables and not (tables["catch_total"].values > 0).any():
         del tables["catch_total"]
     if "discard_numbers" in tables:
@@ -93,22 +94,22 @@ def _read_surveys(path: Path, notes: list[str]) -> list[dict[str, Any]]:
     return list(surveys.values())
 
 
-def _add_discards(tables: dict[str, Table], notes: list[str]) -> None:
+def _add_discards(tables: dict[str, InputTable], notes: list[str]) -> None:
     discards, landings = tables.pop("discard_numbers"), tables.get("catch_numbers")
     if landings is None or landings.years is None or landings.ages is None:
         raise InputError(f"{discards.source}: discards need landings by year and age beside them.")
     axes = landings.years, landings.ages
     discards.refuse(discards.values < 0, "is negative. Write 0 where nothing was discarded.")
-    thrown = np.nan_to_num(discards.on(*axes))
-    total = landings.values + thrown
+    discarded_numbers = np.nan_to_num(discards.on(*axes))
+    total = landings.values + discarded_numbers
     tables["catch_numbers"] = replace(landings, values=total)
     if "catch_weight" in tables and "discard_weight" in tables:
         landed, discarded = (tables[key].on(*axes) for key in ("catch_weight", "discard_weight"))
-        share = thrown / np.where(total > 0, total, 1)
+        share = discarded_numbers / np.where(total > 0, total, 1)
         weight = np.where(
             share > 0, share * discarded + (1 - share) * np.nan_to_num(landed), landed
         )
-        tables["catch_weight"] = Table(tables["catch_weight"].source, weight, *axes)
+        tables["catch_weight"] = InputTable(tables["catch_weight"].source, weight, *axes)
     tables.pop("catch_total", None)
     notes.append("Discards were added to the landings at age, and total landings were set aside.")
 
@@ -132,7 +133,7 @@ def _sets_by_prefix(files: list[Path]) -> dict[str, dict[str, Path]]:
     return {prefix: files for prefix, files in sets.items() if len(files) > 1}
 
 
-def _fullest(sets: dict[str, dict[str, Path]], folder: Path) -> str:
+def _largest_set(sets: dict[str, dict[str, Path]], folder: Path) -> str:
     most = max(map(len, sets.values()))
     prefixes = [prefix for prefix, files in sets.items() if len(files) == most]
     if len(prefixes) > 1:
@@ -190,9 +191,10 @@ def _indexed_set(index: Path) -> dict[str, Path]:
     if len(set(codes[:8])) == len(codes[:8]) and None not in codes[:8]:
         by_code = dict(zip(codes[::-1], tables[::-1], strict=True))
         keys = dict(enumerate(FILE_NAMES, start=1))
-        if 25 in by_code:
-            del keys[1]
-        keys.update(_CATCH_CODES if 25 in by_code else _DISCARD_CODES)
+        if _CATCH_NUMBERS_CODE in by_code:  # the whole catch is given, so landings are not used
+            keys = {code: key for code, key in keys.items() if key != "catch_total"} | _CATCH_CODES
+        else:
+            keys |= _DISCARD_CODES
         files = {key: by_code[code] for code, key in keys.items() if code in by_code}
     else:  # SAM does not read the codes, so its files often carry wrong ones
         named = [(_key_by_name(file), file) for file in tables]

@@ -13,7 +13,25 @@ from gadus.stocks.stock import Stock, Survey
 
 
 def write_lowestoft(stock: Stock, folder: str | Path) -> list[str]:
-    """Write SAM's files, with an index file for FLR, and say what the format could not hold."""
+    """Write a stock as the Lowestoft files that SAM reads, with an index file for FLR.
+
+    Parameters
+    ----------
+    stock : Stock
+        A real or a simulated stock.
+    folder : str or path
+        Where to write. If it already holds one of the files, nothing is written.
+
+    Returns
+    -------
+    list of str
+        Notes on what the format could not hold.
+
+    Examples
+    --------
+    >>> gadus.write_lowestoft(gadus.load_stock("cod-3m"), "for-sam")[0]
+    'Lowestoft files hold no Blim, Fbar ages, catchability or break years.'
+    """
     title = printable(stock.name) + ("" if stock.plus_group else f" {NO_PLUS_GROUP}")
     notes = ["Lowestoft files hold no Blim, Fbar ages, catchability or break years."]
     catches = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]

@@ -106,7 +106,7 @@ def read_numbers(
 
 
 def _parse(text: str, mark: str) -> float:
-    """The number, or infinity if there is none."""
+    """The number in `text`, or infinity if it is not a number with this decimal mark."""
     if not _NUMBER[mark].fullmatch(text):
         return math.inf
     digits = re.sub(r"[, '%]" if mark == "." else r"[. '%]", "", text).replace(",", ".")
@@ -114,24 +114,25 @@ def _parse(text: str, mark: str) -> float:
 
 
 def _decimal_mark(cells: Sequence[Cell], source: str, delimiter: str, notes: list[str]) -> str:
-    proofs: dict[str, Cell] = {}
-    doubtful = []
+    """Point or comma, going by the numbers that can be read in only one way."""
+    unambiguous: dict[str, Cell] = {}
+    ambiguous = []
     for cell in cells:
         marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell.text)]
         if len(marks) == 1:
-            proofs.setdefault(marks[0], cell)
+            unambiguous.setdefault(marks[0], cell)
         elif marks and re.search("[.,]", cell.text):
-            doubtful.append(cell)
-    if len(proofs) == 2:
-        point, comma = proofs["."], proofs[","]
+            ambiguous.append(cell)
+    if len(unambiguous) == 2:
+        point, comma = unambiguous["."], unambiguous[","]
         raise InputError(
             f"{source}: {point.text!r} ({point.place}) has a decimal point but {comma.text!r} "
             f"({comma.place}) a decimal comma. Use one of them throughout."
         )
-    if proofs or not doubtful:
-        return next(iter(proofs), ".")
+    if unambiguous or not ambiguous:
+        return next(iter(unambiguous), ".")
     # Only numbers like 1.234 or 1,234 are left. Beside plain ones like 567 they may be thousands.
-    cell = next((cell for cell in doubtful if "," in cell.text), doubtful[0])
+    cell = next((cell for cell in ambiguous if "," in cell.text), ambiguous[0])
     beside_hundreds = any(re.fullmatch(r"[1-9]\d\d?", other.text) for other in cells)
     if "," not in cell.text:
         if delimiter == "," or (delimiter != ";" and not beside_hundreds):

@@ -49,7 +49,7 @@ def workbook_grids(path: Path, notes: list[str]) -> dict[str, Grid]:
 
     data = read_bytes(path)
     try:
-        _inspect(data, str(path), notes)
+        _check_archive(data, str(path), notes)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         sheets = {printable(name): book.get_sheet_by_name(name) for name in names}
@@ -105,7 +105,7 @@ def _split(text: str, delimiter: str) -> Iterable[list[str]]:
 
 
 def _delimiter(text: str) -> str:
-    """The first that splits about as many lines into several numbers as any other does."""
+    """The first delimiter that splits nearly as many lines into numbers as the best one does."""
     sample = "\n".join([line for line in text.split("\n") if re.search(r"\d", line)][:100])
     scores = {
         delimiter: sum(
@@ -117,9 +117,12 @@ def _delimiter(text: str) -> str:
     return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
 
 
-def _inspect(data: bytes, source: str, notes: list[str]) -> None:
-    """Look for what the reader does not report: cells in error, which it leaves empty, and a
-    sheet too large to allocate, which one far cell is enough to make."""
+def _check_archive(data: bytes, source: str, notes: list[str]) -> None:
+    """Look inside a workbook for two things that calamine does not report.
+
+    It reads a cell that shows an error as empty. It also allocates a whole sheet, which one stray
+    cell far from the table makes too large for memory.
+    """
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except (zipfile.BadZipFile, zlib.error):

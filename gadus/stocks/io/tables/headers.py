@@ -38,6 +38,7 @@ def has_numbers(row: Row) -> bool:
 
 
 def _layout(rows: list[Row], i: int) -> str:
+    """The layout of the table if row `i` is its header, and otherwise ''."""
     row = rows[i]
     # One row of words, such as units, may come between the header and the numbers.
     below = next(filter(has_numbers, rows[i + 1 : i + 3]), None)
@@ -61,7 +62,7 @@ def _layout(rows: list[Row], i: int) -> str:
 
 
 def _lists_years(row: Row, least: int) -> bool:
-    """A row of data can hold numbers that look like years, but not one after another."""
+    """Whether a row is a header of years. Data may look like years, but are not consecutive."""
     years = [year_of(cell) or 0 for cell in row if is_year(cell)]
     others = [cell for cell in row if cell.value != "" and not is_year(cell)]
     if len(years) < least or len(others) > 3 or has_numbers(others) or any(map(is_age, others)):

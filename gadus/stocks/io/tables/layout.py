@@ -28,14 +28,16 @@ from gadus.stocks.io.tables.headers import (
     is_age,
     is_year,
 )
-from gadus.stocks.io.tables.table import Table
+from gadus.stocks.io.tables.table import InputTable
 
 _SUMMARY = re.compile(r"(grand |row |col\w* )?(tot|sum|mean|av[eg]|median|all\b|min|max|fbar)")
-_DAMAGED = re.compile(r"[\d+#]|plus|gp|^inf$")
+_DAMAGED_LABEL = re.compile(r"[\d+#]|plus|gp|^inf$")
 _VALUE_WORDS = ("value", "data", "estimate", "index", "obs", "freq")
 
 
 class _Entry(NamedTuple):
+    """The cell of one value, with the cells that give its year and its age."""
+
     year: Cell | None
     age: Cell | None
     value: Cell
@@ -49,7 +51,7 @@ def read_table(
     column: str | None = None,
     where: Mapping[str, Any] | None = None,
     decimal: str | None = None,
-) -> Table:
+) -> InputTable:
     """In a long table, `where` picks rows, and `column` or else `quantity` picks the values."""
     reader = _Reader(grid, notes)
     rows = grid.rows
@@ -84,6 +86,7 @@ class _Reader:
     def long(
         self, rows: list[Row], quantity: str, column: str | None, where: Mapping[str, Any]
     ) -> Iterator[_Entry]:
+        """The values of a table that has a row for each year and age."""
         header = self._align(rows[0], rows[1])
         year, age = find_word(header, YEAR_WORDS), find_word(header, AGE_WORDS)
         names = {c.word: i for i, c in enumerate(header) if c.word and i not in (year, age)}
@@ -111,19 +114,22 @@ class _Reader:
         if sum(cell.word == column.lower() for cell in header) > 1:
             raise InputError(f"{self.source}: two columns are called '{column}'. Remove one.")
         for row in body:
-            labels = (None if i is None else cell_at(row, i) for i in (year, age))
-            yield _Entry(next(labels), next(labels), cell_at(row, names[column.lower()]))
+            year_cell, age_cell = (None if i is None else cell_at(row, i) for i in (year, age))
+            yield _Entry(year_cell, age_cell, cell_at(row, names[column.lower()]))
 
     def wide(self, rows: list[Row], across: bool) -> Iterator[_Entry]:
-        is_label, is_head = (is_age, is_year) if across else (is_year, is_age)
+        """The values of a table with ages in its header, or with years there if `across`."""
+        is_label, is_heading = (is_age, is_year) if across else (is_year, is_age)
         first = next(row for row in rows[1:] if has_numbers(row))
         header = self._align(rows[0], first)
-        heads = [i for i, cell in enumerate(header) if is_head(cell)]
-        side = find_word(header, AGE_WORDS if across else YEAR_WORDS)
-        if side is None:
-            side = max((i for i in range(heads[0]) if is_label(cell_at(first, i))), default=None)
-        if side is not None:
-            body = self._body(header, rows[1:], side, across)
+        value_columns = [i for i, cell in enumerate(header) if is_heading(cell)]
+        label_column = find_word(header, AGE_WORDS if across else YEAR_WORDS)
+        if label_column is None:
+            label_column = max(
+                (i for i in range(value_columns[0]) if is_label(cell_at(first, i))), default=None
+            )
+        if label_column is not None:
+            body = self._body(header, rows[1:], label_column, across)
         else:  # one row of values, for all years or for all ages
             body = [row for row in rows[1:] if has_numbers(row)]
             if len(body) != 1:
@@ -132,38 +138,42 @@ class _Reader:
                     f"{'an age' if across else 'a year'}. Begin each row with one."
                 )
         for index in range(max(len(row) for row in [header, *body])):
-            head = cell_at(header, index)
-            row_names = index == side or (index == 0 and not head.word)
-            if index in heads:
+            heading = cell_at(header, index)
+            row_names = index == label_column or (index == 0 and not heading.word)
+            if index in value_columns:
                 for row in body:
-                    other = None if side is None else row[side]
-                    year, age = (head, other) if across else (other, head)
+                    other = None if label_column is None else row[label_column]
+                    year, age = (heading, other) if across else (other, heading)
                     yield _Entry(year, age, cell_at(row, index))
             elif not row_names and any(is_number(cell_at(row, index).text) for row in body):
-                among = heads[0] < index < heads[-1]
-                named = not (among or is_missing(head.text) or _DAMAGED.search(head.word))
-                self._pass_over(head, "a year" if across else "an age", "column", named)
+                between_values = value_columns[0] < index < value_columns[-1]
+                named = not (
+                    between_values
+                    or is_missing(heading.text)
+                    or _DAMAGED_LABEL.search(heading.word)
+                )
+                self._leave_out(heading, "a year" if across else "an age", "column", named)
 
     def _align(self, header: Row, first: Row) -> Row:
-        """R's write.table gives the column of row names no header."""
+        """Add the header cell that R's write.table omits above its row names."""
         unnamed = is_age(header[0]) or is_year(header[0]) or first[0].text == "1"
         if unnamed and len(first) == len(header) + 1 and first[-1].value != "":
             return [Cell("", header[0].row, 0), *header]
         return header
 
-    def _body(self, header: Row, rows: list[Row], side: int, by_age: bool) -> list[Row]:
-        """The rows that begin with a year or an age; titles, notes and totals are passed over."""
+    def _body(self, header: Row, rows: list[Row], label_column: int, by_age: bool) -> list[Row]:
+        """The rows that begin with a year or an age; titles, notes and totals are left out."""
         body, short = [], []
         width = max(i for i, cell in enumerate(header) if cell.value != "") + 1
         for row in rows:
-            label = cell_at(row, side)
+            label = cell_at(row, label_column)
             if [c.word for c in row if c.word] == [c.word for c in header if c.word]:
                 continue
             if (age_of(label) if by_age else year_of(label)) is None:
-                if has_numbers(row[side + 1 :] or row[:side]):
-                    titles = (cell for cell in row[: side + 1] if not is_missing(cell.text))
+                if has_numbers(row[label_column + 1 :] or row[:label_column]):
+                    titles = (cell for cell in row[: label_column + 1] if not is_missing(cell.text))
                     if self.delimiter != " " or sum(is_number(c.text) for c in row) > len(row) / 2:
-                        self._pass_over(
+                        self._leave_out(
                             next(titles, label), "an age" if by_age else "a year", "row"
                         )
                 continue
@@ -173,7 +183,8 @@ class _Reader:
                     f"{self.source}, row {label.row}: it has {len(row)} cells but the header has "
                     f"{width}. Look for a lost header, a lost value or an unquoted comma."
                 )
-            short += [label.row] * (len(row) < width)
+            if len(row) < width:
+                short.append(label.row)
             body.append(row)
         if short:
             self.notes.append(
@@ -182,11 +193,12 @@ class _Reader:
             )
         return body
 
-    def _pass_over(self, label: Cell, expected: str, line: str, named: bool = False) -> None:
+    def _leave_out(self, label: Cell, expected: str, line: str, named: bool = False) -> None:
+        """Note a row or column that is a total or has a plain name; refuse any other."""
         if not (named or _SUMMARY.match(label.word)):
             raise InputError(
                 f"{self.source}, {label.place}: {label.text[:40]!r} is not {expected}, but its "
-                f"{line} holds numbers. Mend the label or remove the {line}."
+                f"{line} holds numbers. Correct the label or remove the {line}."
             )
         self.notes.append(f"{self.source}: the {line} {label.text[:40]!r} was left out.")
 
@@ -204,7 +216,7 @@ def _same(cell: Cell, wanted: Any) -> bool:
     )
 
 
-def _tabulate(source: str, entries: Sequence[_Entry], numbers: Sequence[float]) -> Table:
+def _tabulate(source: str, entries: Sequence[_Entry], numbers: Sequence[float]) -> InputTable:
     found: dict[tuple[int | None, int | None], tuple[float, _Entry]] = {}
     plus: dict[int, Cell] = {}
     for entry, number in zip(entries, numbers, strict=True):
@@ -217,7 +229,8 @@ def _tabulate(source: str, entries: Sequence[_Entry], numbers: Sequence[float]) 
                     "whole number, with + after a plus group."
                 )
             age = parsed[0]
-            plus.update({age: entry.age} if parsed[1] else {})
+            if parsed[1]:
+                plus[age] = entry.age
         if (year, age) in found:
             raise InputError(_duplicate(source, found[year, age][1], entry))
         found[year, age] = number, entry
@@ -236,8 +249,8 @@ def _tabulate(source: str, entries: Sequence[_Entry], numbers: Sequence[float]) 
     for (year, age), (number, entry) in found.items():
         values[rows[year], columns[age]] = number
         places[rows[year], columns[age]] = entry.value.row, entry.value.column
-    axes = (np.array(axis) if axis else None for axis in (years, ages))
-    return Table(source, values, next(axes), next(axes), places, bool(plus))
+    year_axis, age_axis = (np.array(axis) if axis else None for axis in (years, ages))
+    return InputTable(source, values, year_axis, age_axis, places, bool(plus))
 
 
 def _duplicate(source: str, first: _Entry, second: _Entry) -> str:
@@ -245,7 +258,7 @@ def _duplicate(source: str, first: _Entry, second: _Entry) -> str:
     repeated = {word: (a, b) for word, (a, b) in pairs.items() if a and b and a != b}
     what = ", ".join(f"{word} {b.text}" for word, (_, b) in repeated.items())
     a, b = next(iter(repeated.values()))
-    mend = "Remove one or mend its label."
+    remedy = "Remove one or correct its label."
     if len(repeated) == 2:
-        mend += " If the table holds several series, pick one: { file = ..., where = { ... } }."
-    return f"{source}, {b.place}: duplicate {what}, already given in {a.place}. {mend}"
+        remedy += " If the table holds several series, pick one: { file = ..., where = { ... } }."
+    return f"{source}, {b.place}: duplicate {what}, already given in {a.place}. {remedy}"

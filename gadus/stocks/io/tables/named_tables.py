@@ -31,11 +31,11 @@ _NOT_AN_INDEX = {"se", "sd", "cv", "std", "error", "errors", "timing", "offset",
 def key_of(name: str) -> str | None:
     """The key of stock.toml that a sheet or file of this name holds, if any."""
     words = re.findall(r"[^\W_]+", re.sub(r"\(.*\)", "", name.lower()))
-    squeezed = "".join(words).removesuffix("atage")
+    letters = "".join(words).removesuffix("atage")
     for key, pattern in _NAMES.items():
-        if re.fullmatch(pattern, squeezed) or squeezed in FILE_NAMES.get(key, ()):
+        if re.fullmatch(pattern, letters) or letters in FILE_NAMES.get(key, ()):
             return key
-    is_survey = re.search("survey|index|indices", squeezed)
+    is_survey = re.search("survey|index|indices", letters)
     return "surveys" if is_survey and not _NOT_AN_INDEX.intersection(words) else None
 
 

@@ -9,7 +9,7 @@ from gadus.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     """values: (years, ages), NaN where missing. Without years or ages, that axis has length 1.
 
     places: (years, ages, 2); the row and column of each value in its file, for messages.

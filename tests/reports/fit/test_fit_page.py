@@ -4,12 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from toy_estimators import GROWTH, TOY
+from toy_estimators import TOY
 
 import gadus
 from gadus.diagnostics.fit_tables import fit_record, fit_tables
 from gadus.reports.fit import page as fit_page
-from gadus.reports.growth import page as growth_page
 from gadus.reports.render.html import draw, write_report
 from gadus.stocks.stock import Blim
 from gadus.storage.fits import write_fit
@@ -20,12 +19,8 @@ def fit():
     return TOY.fit(gadus.load_stock("cod-3ps"))
 
 
-def store(fit, folder):
-    write_fit(folder, fit_record(fit, None, 0), fit_tables(fit, 0), getattr(fit, "posterior", None))
-
-
 def page_of(fit, folder):
-    store(fit, folder)
+    write_fit(folder, fit_record(fit, None, 0), fit_tables(fit, 0), fit.posterior)
     return fit_page.page(folder)
 
 
@@ -95,21 +90,3 @@ def test_a_sampled_fit_stores_its_draws_and_shows_its_priors(fit, tmp_path):
     assert (tmp_path / "posterior.nc").exists()
     assert len(draw(charts["priors-m"]).axes[0].collections) == 2
     assert len(draw(charts["numbers-at-age"]).axes) == len(fit.stock.ages)
-
-
-def test_a_growth_report_shows_forecasts_cohorts_and_residuals(tmp_path):
-    stock = gadus.load_stock("cod-3m")
-    cells = pd.DataFrame([(y, a) for y in stock.years for a in (1, 2)], columns=["year", "age"])
-    tables = {
-        "fitted": cells.assign(observed=np.exp(0.1), predicted=1.0, residual=0.1),
-        "cohorts": pd.DataFrame(
-            {"parameter": "k", "cohort": [1990, 1991], "estimate": 2, "lower": 1, "upper": 3}
-        ),
-    }
-    store(replace(GROWTH.fit(stock), make_tables=lambda: tables), tmp_path)
-    assert (tmp_path / "weights.csv").read_text().startswith("year,age,timing,estimate,lower,upper")
-    page = growth_page.page(tmp_path)
-    assert "RMS log error 0.100" in page.verdict[1]
-    figures = {chart.name: draw(chart) for chart in page.charts}
-    assert list(figures) == ["weights", "cohorts", "observed-predicted", "residuals"]
-    assert max(figures["weights"].axes[0].lines[0].get_xdata()) == stock.years[-1] + 2

@@ -104,7 +104,7 @@ def test_untidy_files_read_as_tidy_ones(tmp_path, clean, name, old, new):
     [
         ("cn.dat", "11 21 31", "11 21", "cn.dat, row 7, column 3"),
         ("cn.dat", "11 21 31", "11 2 1 31", "cn.dat, row 7: it has 4 numbers"),
-        ("cn.dat", "2002", "2003", "needs 4 row.s. of data, but there are 3"),
+        ("cn.dat", "2002", "2003", "needs 4 rows of data, but there are 3"),
         ("cn.dat", "1 3\n1\n", "1 3\n4\n", "cn.dat, row 5.*code 4"),
         ("cn.dat", "2000 2002", "1 9000", "9,000 years is over the limit"),
         ("cw.dat", "0.5 1 2", "0,5 1 2", "cw.dat, row 6.*decimals with a point"),

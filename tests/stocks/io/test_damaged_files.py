@@ -18,7 +18,7 @@ from stock_files import BUNDLED, lowestoft_files, write_files
 from gadus.core.errors import InputError
 from gadus.stocks.loading import load_stock
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 many = settings(max_examples=150)
 
 SCRAPS = [
