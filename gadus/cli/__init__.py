@@ -21,7 +21,8 @@ def main() -> None:
 
     use_compile_cache()
     # Importing, tracing and drawing make many objects that last; scanning them is wasted time.
-    gc.set_threshold(100_000)
+    # A fit ends before much garbage builds up, but a run may last for hours.
+    gc.set_threshold(1_000_000 if sys.argv[1:2] == ["fit"] else 100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

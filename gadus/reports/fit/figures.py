@@ -106,7 +106,7 @@ def against_ssb(summary: pd.DataFrame, record: Record) -> Figure:
         series[rate] = wide[rate]
     figure, axes = plots.panels(len(series), height=3, xlabel=_label("ssb", record), fixed=True)
     # The panels have labels beside them, and the colour bar needs room on the right.
-    figure.subplots_adjust(left=0.1, right=0.97, top=0.97, wspace=0.25)
+    figure.subplots_adjust(left=0.1, right=0.96, wspace=0.25)
     for ax, (quantity, values) in zip(axes, series.items(), strict=True):
         ax.plot(wide.ssb, values, color="#c0c0c0", linewidth=0.8, zorder=1)
         points = ax.scatter(wide.ssb, values, c=wide.index, cmap="viridis", s=22, zorder=2)
@@ -114,6 +114,7 @@ def against_ssb(summary: pd.DataFrame, record: Record) -> Figure:
             ax.axvline(record["blim"], color=plots.colour(3), linestyle="--", label="Blim")
         ax.set(ylabel=_label(quantity, record), xlim=(0, None), ylim=(0, None))
         ax.locator_params(axis="x", nbins=5)
+        plots.fix_labels(ax, beside=0.68 if ax is axes[0] else 0.5)
     figure.colorbar(points, ax=axes[-1], label="Year of the SSB", ticks=MaxNLocator(integer=True))
     plots.legend(figure)
     return figure

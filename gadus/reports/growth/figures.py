@@ -25,7 +25,7 @@ def weights(start: pd.DataFrame, fitted: pd.DataFrame | None, record: Record) ->
 
 def cohorts(table: pd.DataFrame) -> Figure:
     names = list(table.parameter.unique())
-    figure, axes = plots.panels(names, xlabel="Cohort")
+    figure, axes = plots.panels(names, xlabel="Cohort", fixed=True)
     for ax, name in zip(axes, names, strict=True):
         rows = table[table.parameter == name]
         plots.band(ax, rows.cohort, rows.estimate, rows.lower, rows.upper)
@@ -36,7 +36,9 @@ def cohorts(table: pd.DataFrame) -> Figure:
 
 def against_observed(fitted: pd.DataFrame, record: Record) -> Figure:
     unit = plots.label("weight", record["units"])
-    figure, (pairs, curves) = plots.panels(2, height=3.2, sharex=False)
+    figure, (pairs, curves) = plots.panels(2, height=3.2, sharex=False, fixed=True)
+    # The panels have labels beside them, and the colour bar needs room on the right.
+    figure.subplots_adjust(left=0.1, right=0.96, wspace=0.25)
     pairs.loglog(fitted.predicted, fitted.observed, "o", markersize=2.5, alpha=0.6)
     ends = [fitted.predicted.min(), fitted.predicted.max()]
     pairs.plot(ends, ends, color=INK, linestyle=":", linewidth=1.1)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DOTS_PER_INCH = 130
+# Files are a few percent larger than at the default level, and take a third less time to write.
+_PNG_LEVEL = 3
 
 
 def write_report(page: Page, folder: Path) -> Path:
@@ -51,7 +53,9 @@ def draw(chart: Chart) -> "Figure":
 def png(chart: Chart) -> bytes:
     buffer = io.BytesIO()
     with styled():
-        chart.draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+        chart.draw().savefig(
+            buffer, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": _PNG_LEVEL}
+        )
     return buffer.getvalue()
 
 
