@@ -23,7 +23,7 @@ import numpy as np
 
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.vpa import BAYESIAN_VPA
-from gadus.inference.mcmc.diagnostics import mixing
+from gadus.inference.mcmc.diagnostics import rhat_ess
 from gadus.stocks.loading import load_stock
 
 HERE = Path(__file__).resolve().parent
@@ -40,7 +40,7 @@ def run_jags(draws):
         chains = np.fromfile(file).reshape(4, draws, -1)
     compiling, seconds, coda_ess = map(float, printed.split("result")[-1].split())
     ssb = np.median(chains, axis=(0, 1))[: chains.shape[2] // len(QUANTITIES)]
-    return compiling, seconds, max(coda_ess, mixing(chains)[1].min()), ssb
+    return compiling, seconds, max(coda_ess, rhat_ess(chains)[1].min()), ssb
 
 
 def measure(jags_draws=10_000, repeats=3):

@@ -11,8 +11,8 @@ import argparse
 import sys
 from pathlib import Path
 
-TESTS = Path(__file__).resolve().parents[1] / "tests" / "support"
-sys.path.insert(0, str(TESTS))
+TESTS = Path(__file__).resolve().parents[1] / "tests"
+sys.path.insert(0, str(TESTS / "support"))
 
 import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402

@@ -10,7 +10,7 @@ import pandas as pd
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.estimators.series import Series
-from gadus.population.cohorts import State
+from gadus.population.cohorts import State, stock_quantities
 from gadus.stocks.stock import Blim, Stock
 
 
@@ -65,13 +65,47 @@ class BaseFit:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Fit(BaseFit):
-    """A stock assessment.
+    """A stock assessment, as an estimator returns it. Only `stock` and `series` are required.
 
-    series: by quantity (ssb, biomass, recruitment, ssb_over_blim, zbar, fbar), over stock.years.
-    absolute: whether numbers are real fish rather than survey units.
-    state: point estimates of N, F and M; projections and conditioning need it.
-    sampler: gives joint draws of the state, (n, years, ages).
-    posterior: MCMC draws by name, each (chains, draws, ...).
+    Parameters
+    ----------
+    stock
+        The data as fitted, which may have fewer years or ages than were given.
+    series
+        A `Series` over `stock.years` for any of "ssb", "biomass", "recruitment", "ssb_over_blim",
+        "zbar" and "fbar".
+    absolute
+        True if numbers are real fish, and False if they are in a survey's units.
+    state
+        Point estimates of N, F and M at age. Projections and operating models need them.
+    sampler
+        `sampler(n, rng)` gives n joint draws of the state, each table (n, years, ages).
+    surveys
+        How each survey was fitted.
+    posterior
+        MCMC draws by name, each (chains, draws, ...).
+    converged, message
+        Whether the fit can be used; why not, or what is worth knowing if it can.
+    assumptions
+        Sentences to print with the fit, about what the estimator assumed.
+    neg_log_likelihood, diagnostics
+        A number, and further numbers and words by name, for fit.json.
+    make_tables
+        A function that gives further tables by name. It is called only when they are wanted.
+    warm_start
+        Whatever the estimator wants back when it refits the stock with more or fewer years.
+    model, settings, seconds
+        Filled in by gadus.
+
+    Examples
+    --------
+    >>> import gadus
+    >>> stock = gadus.load_stock("cod-3m")
+    >>> ssb = gadus.Series(np.full(20, 15_000.0), log_std_error=np.full(20, 0.1))
+    >>> fit = gadus.Fit(stock=stock, series={"ssb": ssb}, absolute=True)
+    >>> fit.summary.round().tail(1)
+       quantity  year  estimate    lower    upper
+    19      ssb  2007   15000.0  12330.0  18248.0
     """
 
     series: Mapping[str, Series]
@@ -133,13 +167,19 @@ class GrowthFit(BaseFit):
 def usable_blim(stock: Stock, absolute: bool) -> Blim | None:
     """The stock's Blim rule, unless it needs a scale or years that the fit does not have."""
     rule = stock.blim.for_scale(absolute)
-    if (
-        rule
-        and rule.years
-        and not stock.years[0] <= rule.years[0] <= rule.years[1] <= stock.years[-1]
-    ):
+    if rule and rule.years and not np.isin(rule.years, stock.years).all():
         return None
     return rule
+
+
+def reported_quantities(state: State, stock: Stock, absolute: bool) -> dict[str, Array]:
+    """The quantities of a Fit's series, each (..., years). Each draw has its own Blim."""
+    quantities = stock_quantities(state, stock)
+    if rule := usable_blim(stock, absolute):
+        ssb = quantities["ssb"]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            quantities["ssb_over_blim"] = ssb / rule.of(ssb, stock.years)[..., None]
+    return quantities
 
 
 def interval_columns(series: Series) -> dict[str, Array]:

@@ -11,9 +11,26 @@ from gadus.core.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Estimates, usually (years,), with log-scale standard errors or with draws (n, years).
+    """An estimated quantity over years, with its uncertainty.
 
-    With neither, quantiles and probabilities are NaN.
+    Parameters
+    ----------
+    estimate
+        The point estimates, usually (years,).
+    log_std_error
+        Standard errors of the logarithms of the estimates, which give lognormal intervals.
+    draws
+        Draws (n, years), used in place of `log_std_error`. With neither, quantiles and
+        probabilities are NaN.
+
+    Examples
+    --------
+    >>> ssb = Series(np.array([100.0, 80.0]), log_std_error=np.array([0.1, 0.2]))
+    >>> ssb.quantiles([0.025, 0.975]).round()
+    array([[ 82.,  54.],
+           [122., 118.]])
+    >>> ssb.probability_below(80).round(2)
+    array([0.01, 0.5 ])
     """
 
     estimate: Array
@@ -22,6 +39,7 @@ class Series:
 
     @classmethod
     def from_draws(cls, draws: Array) -> "Series":
+        """A series whose estimates are the medians of these draws (n, years)."""
         return cls(np.median(draws, axis=0), draws=draws)
 
     def quantiles(self, probabilities: ArrayLike) -> Array:

@@ -15,14 +15,19 @@ from gadus.core.randomness import rng_for
 from gadus.core.settings import Settings
 from gadus.core.wording import spans
 from gadus.estimators.estimator import Estimator, FitContext
-from gadus.estimators.fit import Fit, SurveyFit
+from gadus.estimators.fit import Fit, SurveyFit, reported_quantities
 from gadus.estimators.series import Series
 from gadus.estimators.vpa import BAYESIAN_VPA
+from gadus.estimators.vpa.catches import total_catch
+from gadus.estimators.vpa.cohorts import STEADY_EXTRA_Z
+from gadus.estimators.vpa.problem import FEWEST_YEARS
 from gadus.estimators.vpa.settings import VpaSettings
-from gadus.population.cohorts import State, mean_abundance, stock_quantities, survivors
+from gadus.population.cohorts import State, mean_abundance, survivors
 from gadus.stocks.stock import Stock, Survey
 
-LARGEST_F = 3.0
+LARGEST_F = 3.0  # a larger F, from one noisy survey year, is not believed
+UNSURE_YEARS = 5  # the last years of a VPA, at most a third of them, say little of catchability
+LEAST_SD = 0.01  # keeps the precision of an exact survey finite
 
 
 class SurveyIndexSettings(Settings):
@@ -33,8 +38,8 @@ class SurveyIndexSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class _Gauge:
-    """A survey with its catchability and error sd (ages,), known from `years` years."""
+class CalibratedSurvey:
+    """A survey with its catchability and error sd (ages,), estimated from `years` years."""
 
     survey: Survey
     catchability: Array
@@ -50,8 +55,8 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
     if absolute:
         reference = _reference_fit(stock, settings, surveyed)
         stock = stock.between(surveyed[0], surveyed[-1])
-        gauges = _calibrated(stock, reference)
-        f = _f_from_catches(stock, gauges, reference)
+        surveys = _calibrated(stock, reference)
+        f = _f_from_catches(stock, surveys, reference)
         note = f"Catchability and selection come from a VPA of {spans(reference.stock.years)}."
     elif settings.reference_years:
         raise InputError(
@@ -62,37 +67,27 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
         survey = next((s for s in stock.surveys if s.catchability is not None), stock.surveys[0])
         surveyed = _surveyed_years(replace(stock, surveys=(survey,)))
         stock = replace(stock, surveys=(survey,)).between(surveyed[0], surveyed[-1])
-        gauge, f = _from_catch_curves(stock)
-        gauges, reference = [gauge], None
+        calibrated, f = _from_catch_curves(stock)
+        surveys, reference = [calibrated], None
         pattern = "flat" if survey.catchability is None else "as stated"
         note = f"With no catch at age, numbers are in the units of '{survey.name}' (q {pattern})."
 
-    sampler = partial(_draw, stock, gauges, f)
-    state = _draw(stock, gauges, f, 1, None)
-    fit = Fit(
+    sampler = partial(_draw, stock, surveys, f)
+    state = sampler(1, None)
+    drawn = sampler(settings.draws, rng_for(context.seed, "survey-index"))
+    estimates, draws = (reported_quantities(s, stock, absolute) for s in (state, drawn))
+    del draws["zbar"], draws["fbar"]  # mortality is an input here, so it is given no interval
+    return Fit(
         stock=stock,
-        series={},
+        series={name: Series(row, draws=draws.get(name)) for name, (row,) in estimates.items()},
         absolute=absolute,
         converged=reference is None or reference.converged,
         message=f"reference VPA: {reference.message}" if reference and reference.message else "",
         state=State(state.numbers[0], f, stock.natural_mortality),
         sampler=sampler,
-        surveys=tuple(_survey_fit(gauge, state) for gauge in gauges),
+        surveys=tuple(_survey_fit(calibrated, state) for calibrated in surveys),
         assumptions=(note, "Ages and years that no survey saw are filled along their cohorts."),
     )
-    estimates = stock_quantities(state, stock)
-    draws = stock_quantities(sampler(settings.draws, rng_for(context.seed, "survey-index")), stock)
-    if fit.blim is not None:
-        for values in (estimates, draws):
-            with np.errstate(divide="ignore", invalid="ignore"):
-                blim = fit.blim.of(values["ssb"], stock.years)
-                values["ssb_over_blim"] = values["ssb"] / blim[:, None]
-    # Mortality is an input here, so it is given no interval.
-    series = {
-        name: Series(values[0], draws=None if name in ("zbar", "fbar") else draws[name])
-        for name, values in estimates.items()
-    }
-    return replace(fit, series=series)
 
 
 def _surveyed_years(stock: Stock) -> Array:
@@ -101,10 +96,10 @@ def _surveyed_years(stock: Stock) -> Array:
     for survey in stock.surveys:
         seen |= survey.adjusted_index > 0
     years = stock.years[seen.sum(axis=1) >= max(seen.any(axis=0).sum() / 2, 1)]
-    if len(years) < 4:
+    if len(years) < FEWEST_YEARS:
         raise InputError(
-            f"survey-index needs a survey at age in at least 4 years, and '{stock.name}' has "
-            f"{len(years)}. Add a survey or more years."
+            f"survey-index needs a survey at age in at least {FEWEST_YEARS} years, and "
+            f"'{stock.name}' has {len(years)}. Add a survey or more years."
         )
     return years
 
@@ -117,11 +112,11 @@ def _reference_fit(stock: Stock, settings: SurveyIndexSettings, surveyed: Array)
         first, last = settings.reference_years
         chosen = aged[(aged >= first) & (aged <= last)]
     else:
-        chosen = aged[: max(len(aged) - min(5, len(aged) // 3), 4)]
-    if len(chosen) < 4:
+        chosen = aged[: max(len(aged) - min(UNSURE_YEARS, len(aged) // 3), FEWEST_YEARS)]
+    if len(chosen) < FEWEST_YEARS:
         raise InputError(
-            f"survey-index needs 4 reference years with both catch at age and a survey; "
-            f"'{stock.name}' has them in {spans(aged) if aged.size else 'no year'}. "
+            f"survey-index needs {FEWEST_YEARS} reference years with both catch at age and a "
+            f"survey; '{stock.name}' has them in {spans(aged) if aged.size else 'no year'}. "
             "Widen reference_years, or fit surba."
         )
     vpa = VpaSettings(method="fast", year_effects=True, draws=50)
@@ -134,61 +129,58 @@ def _reference_fit(stock: Stock, settings: SurveyIndexSettings, surveyed: Array)
     return reference
 
 
-def _calibrated(stock: Stock, reference: Fit) -> list[_Gauge]:
+def _calibrated(stock: Stock, reference: Fit) -> list[CalibratedSurvey]:
     parts = zip(stock.surveys, reference.stock.surveys, reference.surveys, strict=True)
     return [
-        _Gauge(survey, fitted.catchability, fitted.sd, fitted.year_effect_sd, years)
+        CalibratedSurvey(survey, fitted.catchability, fitted.sd, fitted.year_effect_sd, years)
         for survey, used, fitted in parts
         if (years := (used.adjusted_index > 0).any(axis=1).sum()) > 1
     ]
 
 
-def _f_from_catches(stock: Stock, gauges: list[_Gauge], reference: Fit) -> Array:
+def _f_from_catches(stock: Stock, surveys: list[CalibratedSurvey], reference: Fit) -> Array:
     """The VPA's F in its years; in others its mean F, scaled by catch over survey biomass."""
-    assert reference.state and stock.catch_numbers is not None
-    weight = stock.stock_weight if stock.catch_weight is None else stock.catch_weight
-    landed = (stock.catch_numbers * weight).sum(axis=1)
-    if stock.catch_total is not None:
-        landed = np.where(np.isfinite(stock.catch_total), stock.catch_total, landed)
-    unfished = _draw(stock, gauges, np.zeros_like(weight), 1, None).numbers[0]
+    assert reference.state
+    unfished = _draw(stock, surveys, np.zeros_like(stock.stock_weight), 1, None).numbers[0]
     usual, inside = reference.state.f.mean(axis=0), np.isin(stock.years, reference.stock.years)
     with np.errstate(divide="ignore", invalid="ignore"):
-        pressure = landed / (unfished * stock.stock_weight * usual).sum(axis=1)
-    pressure = _interpolated(pressure)
-    f = np.minimum(np.outer(pressure / pressure[inside].mean(), usual), LARGEST_F)
+        effort = total_catch(stock) / (unfished * stock.stock_weight * usual).sum(axis=1)
+    effort = _interpolated(effort, len(effort))
+    f = np.minimum(np.outer(effort / effort[inside].mean(), usual), LARGEST_F)
     f[inside] = reference.state.f
     return f
 
 
-def _from_catch_curves(stock: Stock) -> tuple[_Gauge, Array]:
+def _from_catch_curves(stock: Stock) -> tuple[CalibratedSurvey, Array]:
     """Errors and F from how the stock's one survey declines along cohorts."""
     (survey,) = stock.surveys
     catchability = np.ones(len(stock.ages)) if survey.catchability is None else survey.catchability
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(survey.adjusted_index / catchability)[:, : len(stock.ages) - stock.plus_group]
         z = np.ma.masked_invalid(logs[:-1, :-1] - logs[1:, 1:])
-    if z.count() < 4:
+    if z.count() < FEWEST_YEARS:
         raise InputError(
             f"survey-index cannot follow cohorts in '{survey.name}' of '{stock.name}': it needs "
             "two neighbouring ages in consecutive years. Add ages, or catch at age."
         )
     by_age = z.mean(axis=0)
     by_year = (z - by_age).mean(axis=1)
-    sd = max(float((z - by_age - by_year[:, None]).std()) / np.sqrt(2), 0.01)
+    sd = max(float((z - by_age - by_year[:, None]).std()) / np.sqrt(2), LEAST_SD)
     # A change in Z between years holds three years' effects, with weights 1, -2 and 1.
     changes = np.diff(by_year.compressed())
     shared = np.mean(changes**2) / 6 - sd**2 / z.count(axis=1).max() if changes.size else 0.0
-    gauge = _Gauge(
-        survey, catchability, np.full(len(stock.ages), sd), max(shared, 0) ** 0.5, np.inf
-    )
-    by_year = _interpolated(np.r_[by_year.filled(np.nan), np.nan])
-    by_age = _interpolated(np.r_[by_age.filled(np.nan), [np.nan] * (1 + stock.plus_group)])
-    return gauge, np.clip(by_year[:, None] + by_age - stock.natural_mortality, 0.0, LARGEST_F)
+    sds, year_effect_sd = np.full(len(stock.ages), sd), max(shared, 0) ** 0.5
+    calibrated = CalibratedSurvey(survey, catchability, sds, year_effect_sd, years=np.inf)
+    # The last year and the oldest ages have no later index, and repeat the Z before them.
+    by_year = _interpolated(by_year.filled(np.nan), len(stock.years))
+    by_age = _interpolated(by_age.filled(np.nan), len(stock.ages))
+    return calibrated, np.clip(by_year[:, None] + by_age - stock.natural_mortality, 0.0, LARGEST_F)
 
 
-def _interpolated(values: Array) -> Array:
+def _interpolated(values: Array, length: int) -> Array:
+    """The values with their gaps filled, and the last one repeated up to `length`."""
     known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known])
+    return np.interp(np.arange(length), known, values[known])
 
 
 def _seen_share(survey: Survey, z: Array) -> Array:
@@ -196,28 +188,32 @@ def _seen_share(survey: Survey, z: Array) -> Array:
 
 
 def _draw(
-    stock: Stock, gauges: list[_Gauge], f: Array, count: int, rng: np.random.Generator | None
+    stock: Stock,
+    surveys: list[CalibratedSurvey],
+    f: Array,
+    count: int,
+    rng: np.random.Generator | None,
 ) -> State:
     """Start-of-year numbers: each survey's, weighted by precision; with error if given `rng`."""
-    z = f + stock.natural_mortality
-    total, weights = np.zeros((count, *z.shape)), np.zeros(z.shape)
-    for gauge in gauges:
+    m = stock.natural_mortality
+    z = f + m
+    total, precisions = np.zeros((count, *z.shape)), np.zeros(z.shape)
+    for calibrated in surveys:
         with np.errstate(divide="ignore", invalid="ignore"):
-            numbers = gauge.survey.adjusted_index / gauge.catchability
-        numbers = numbers / _seen_share(gauge.survey, z)
-        weight = np.where(np.isfinite(numbers), 1 / (gauge.sd**2 + gauge.year_effect_sd**2), 0.0)
+            numbers = calibrated.survey.adjusted_index / calibrated.catchability
+        numbers = numbers / _seen_share(calibrated.survey, z)
+        variance = calibrated.sd**2 + calibrated.year_effect_sd**2
+        precision = np.where(np.isfinite(numbers), 1 / variance, 0.0)
         if rng is not None:
             # The extra year stands for the error of catchability, which every year shares.
-            errors = gauge.sd * rng.standard_normal((count, len(z) + 1, z.shape[1]))
-            errors += rng.normal(0.0, gauge.year_effect_sd, (count, len(z) + 1, 1))
-            errors = errors[:, 1:] + errors[:, :1] / np.sqrt(gauge.years)
-            numbers = numbers * np.exp(errors - gauge.sd**2 / 2)
-        total += np.where(weight > 0, weight * numbers, 0.0)
-        weights += weight
-    numbers = _filled(total / np.where(weights > 0, weights, np.nan), z, stock.plus_group)
-    return State(
-        numbers, *(np.broadcast_to(t, numbers.shape) for t in (f, stock.natural_mortality))
-    )
+            errors = calibrated.sd * rng.standard_normal((count, len(z) + 1, z.shape[1]))
+            errors += rng.normal(0.0, calibrated.year_effect_sd, (count, len(z) + 1, 1))
+            errors = errors[:, 1:] + errors[:, :1] / np.sqrt(calibrated.years)
+            numbers = numbers * np.exp(errors - calibrated.sd**2 / 2)
+        total += np.where(precision > 0, precision * numbers, 0.0)
+        precisions += precision
+    numbers = _filled(total / np.where(precisions > 0, precisions, np.nan), z, stock.plus_group)
+    return State(numbers, np.broadcast_to(f, numbers.shape), np.broadcast_to(m, numbers.shape))
 
 
 def _filled(numbers: Array, z: Array, plus_group: bool) -> Array:
@@ -232,31 +228,35 @@ def _filled(numbers: Array, z: Array, plus_group: bool) -> Array:
             left = survivors(numbers[:, year - 1], z[year - 1], plus_group)
             fill(numbers[:, year, 1:], left[:, 1:])
 
+    # Along cohorts: forwards, then backwards.
     forwards()
     for age in reversed(range(ages - 1 - plus_group)):
         fill(numbers[:, :-1, age], numbers[:, 1:, age + 1] * np.exp(z[:-1, age]))
+    # The first year as a steady state, from younger ages and then from older ones.
     for age in range(1, ages):
-        piled = -np.expm1(-z[0, age] - 0.01) if plus_group and age == ages - 1 else 1.0
-        fill(numbers[:, 0, age], numbers[:, 0, age - 1] * np.exp(-z[0, age - 1]) / piled)
+        is_plus_group = plus_group and age == ages - 1
+        leaving = -np.expm1(-z[0, age] - STEADY_EXTRA_Z) if is_plus_group else 1.0
+        fill(numbers[:, 0, age], numbers[:, 0, age - 1] * np.exp(-z[0, age - 1]) / leaving)
     for age in reversed(range(ages - 1)):
         fill(numbers[:, 0, age], numbers[:, 0, age + 1] * np.exp(z[0, age]))
+    # Recruits that were never seen repeat those of the year before.
     for year in range(1, years):
         fill(numbers[:, year, 0], numbers[:, year - 1, 0])
     forwards()
     return numbers
 
 
-def _survey_fit(gauge: _Gauge, state: State) -> SurveyFit:
-    survey = gauge.survey
+def _survey_fit(calibrated: CalibratedSurvey, state: State) -> SurveyFit:
+    survey = calibrated.survey
     offset = 0.0 if survey.log_offset is None else survey.log_offset
     seen = state.numbers[0] * _seen_share(survey, state.z[0])
     return SurveyFit(
         name=survey.name,
-        catchability=gauge.catchability,
-        power=np.ones(len(gauge.sd)),
-        sd=gauge.sd,
-        predicted=gauge.catchability * seen * np.exp(offset),
-        year_effect_sd=gauge.year_effect_sd,
+        catchability=calibrated.catchability,
+        power=np.ones(len(calibrated.sd)),
+        sd=calibrated.sd,
+        predicted=calibrated.catchability * seen * np.exp(offset),
+        year_effect_sd=calibrated.year_effect_sd,
     )
 
 

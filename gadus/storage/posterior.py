@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
 
-import h5netcdf
 import numpy as np
 
 from gadus.core.arrays import Array
@@ -19,37 +18,26 @@ def write_posterior(
 
     A variable's third axis takes the name and numbers of the first coordinate of its length.
     """
+    import xarray as xr  # slow to import, and only sampled fits need it
+
+    groups: dict[str, dict[str, xr.DataArray]] = {}
+    for given, draws in posterior.items():
+        group = groups.setdefault("sample_stats" if given == "diverging" else "posterior", {})
+        # Names hold users' survey names, and a slash would start a new group.
+        name = re.sub(r"\W+", "_", given)
+        while name in (*group, "chain", "draw", *(coordinates or {})):
+            name += "_"
+        group[name] = xr.DataArray(draws, coords=_axes(name, draws.shape, coordinates or {}))
+    tree = xr.DataTree.from_dict({place: xr.Dataset(group) for place, group in groups.items()})
+    tree.attrs["format_version"] = FORMAT_VERSION
     buffer = BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
-        for given, draws in posterior.items():
-            place = "sample_stats" if given == "diverging" else "posterior"
-            group = file.groups[place] if place in file.groups else file.create_group(place)
-            # Names hold users' survey names, and a slash would start a new group.
-            name = re.sub(r"\W+", "_", given)
-            while name in group.variables:
-                name += "_"
-            axes = _axes(name, draws.shape, coordinates or {})
-            for axis, labels in axes.items():
-                if axis not in group.dimensions:
-                    group.dimensions[axis] = len(labels)
-                    group.create_variable(axis, (axis,), data=labels)
-            # netCDF has no booleans; xarray restores them from this attribute.
-            flags = draws.dtype == bool
-            variable = group.create_variable(
-                name, tuple(axes), data=draws.astype("i1") if flags else draws
-            )
-            if flags:
-                variable.attrs["dtype"] = "bool"
+    tree.to_netcdf(buffer, engine="h5netcdf")
     write_bytes(Path(path), buffer.getvalue())
 
 
-def _axes(name: str, shape: tuple[int, ...], coordinates: Mapping[str, Array]) -> dict[str, Array]:
-    axes = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    for position, size in enumerate(shape[2:]):
-        fitting = [key for key, labels in coordinates.items() if len(labels) == size]
-        if position == 0 and fitting:
-            axes[fitting[0]] = np.asarray(coordinates[fitting[0]])
-        else:
-            axes[f"{name}_dim_{position}"] = np.arange(size)
-    return axes
+def _axes(name: str, shape: tuple[int, ...], known: Mapping[str, Array]) -> list[tuple[str, Array]]:
+    """The name and the labels of each axis."""
+    names = ["chain", "draw", *(f"{name}_dim_{i}" for i in range(len(shape) - 2))]
+    axes = [(axis, np.arange(size)) for axis, size in zip(names, shape, strict=True)]
+    fitting = [(axis, labels) for axis, labels in known.items() if (len(labels),) == shape[2:3]]
+    return [*axes[:2], fitting[0], *axes[3:]] if fitting else axes

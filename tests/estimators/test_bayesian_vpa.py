@@ -14,12 +14,12 @@ from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.survey_index import SURVEY_INDEX
-from gadus.estimators.vpa.mode import find_mode
+from gadus.estimators.vpa.approximation import approximate_vpa
 from gadus.estimators.vpa.problem import build_problem
-from gadus.estimators.vpa.results import gaussian_draws, states
+from gadus.estimators.vpa.results import states
 from gadus.estimators.vpa.settings import VpaSettings
-from gadus.estimators.vpa.start import starting_values
 from gadus.stocks.loading import load_stock
+from gadus.stocks.stock import Blim
 
 seeds = st.integers(0, 1000)
 factors = st.floats(-12, 12).map(np.exp)
@@ -79,6 +79,7 @@ def test_the_papers_equations_reproduce_catches_by_popes_rule(seed):
     np.testing.assert_allclose(plus, stock.catch_numbers[:, -1], rtol=1e-8)
 
 
+@pytest.mark.slow
 @given(seeds, factors, factors, factors)
 def test_a_change_of_units_changes_nothing(seed, fish, weight, index):
     stock = with_gaps(fished_stock(seed)[0])
@@ -93,6 +94,7 @@ def test_a_change_of_units_changes_nothing(seed, fish, weight, index):
     assert_same(first, second, ["ssb"], fish * weight)
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(-500, 500))
 def test_year_labels_and_the_order_of_surveys_change_nothing(seed, shift):
     stock = with_gaps(fished_stock(seed)[0])
@@ -100,16 +102,18 @@ def test_year_labels_and_the_order_of_surveys_change_nothing(seed, shift):
     assert_same(fit_vpa(stock, draws=100), fit_vpa(other, draws=100), ["ssb", "fbar"])
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(1, 12), st.sampled_from(["survivors", "catch"]))
 def test_padding_with_masked_years_changes_nothing(seed, extra, plus_group):
     stock, drawn = with_gaps(fished_stock(seed)[0]), []
     for horizon in (None, stock.years[-1] + extra):
         problem = build_problem(stock, VpaSettings(plus_group=plus_group), horizon)
-        mode = find_mode(problem, *starting_values(problem, None, FitContext()))
-        drawn.append(states(problem, gaussian_draws(problem, mode, 10, rng_for(1)), rng_for(2)))
+        used = approximate_vpa(problem, None, FitContext()).draw(10, rng_for(1))
+        drawn.append(states(problem, problem.with_unused(used), rng_for(2)))
     np.testing.assert_allclose(drawn[0].numbers, drawn[1].numbers, rtol=1e-5)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_error_shrinks_with_the_noise(seed):
     errors = []
@@ -204,6 +208,18 @@ def test_zeros_and_gaps_give_sensible_results(table, cells, value, settings):
     assert np.median(log_error(fit, ssb)) < 0.2
 
 
+def test_a_short_list_by_age_repeats_its_last_value():
+    m = fit_vpa(fished_stock()[0], m_median=[0.5, 0.3], draws=50).state.m
+    np.testing.assert_array_equal(m[0], [0.5, 0.3, 0.3, 0.3, 0.3, 0.3])
+
+
+def test_status_is_given_only_if_the_fit_has_all_the_years_of_blim():
+    stock = replace(fished_stock()[0], blim=Blim(years=(2010, 2015), fraction=0.5))
+    series = fit_vpa(stock, draws=50).series
+    np.testing.assert_allclose(series["ssb_over_blim"].draws[:, 10:16].mean(axis=1), 2.0)
+    assert "ssb_over_blim" not in fit_vpa(stock.between(2000, 2012), draws=50).series
+
+
 def test_a_closed_fishery_has_no_f():
     stock, _ = fished_stock()
     catch = stock.catch_numbers.copy()
@@ -229,7 +245,7 @@ def test_total_catches_alone_are_enough():
         (lambda s: with_indices(s, lambda index: 0 * index), {}, "needs a survey"),
         (lambda s: s.between(2000, 2002), {}, "too short"),
         (lambda s: s, {"power_ages": [9]}, "power_ages names age 9"),
-        (lambda s: s, {"m_median": [0.2, 0.3]}, "6 for ages 1-6"),
+        (lambda s: s, {"m_median": [0.2] * 7}, "m_median: 7 values for the 6 ages 1-6"),
         (lambda s: s, {"survivor_cv": 2}, "only with survivor_prior"),
         (lambda s: s, {"ignore_catch_at_age": [1066]}, "names 1066"),
     ],
@@ -247,6 +263,7 @@ def test_prior_and_posterior_densities_each_hold_their_mass():
         assert 0.95 < np.trapezoid(curve.posterior, curve.value) < 1.1
 
 
+@pytest.mark.slow
 def test_the_fast_mode_does_not_import_jax():
     code = (
         "import sys, gadus.estimators.vpa as v, gadus.stocks.loading as s;"

@@ -14,6 +14,8 @@ from gadus.estimators.estimator import FitContext
 from gadus.stocks.loading import load_stock
 from gadus.storage.posterior import write_posterior
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[1] / "data"
 JAGS = pd.read_csv(DATA / "vpa_jags_run6.csv")
 PAPER = pd.read_csv(DATA / "vpa_published_ssb.csv")

@@ -24,6 +24,7 @@ def test_precise_surveys_give_the_truth_or_its_trend(seed, catches):
     np.testing.assert_allclose(ratio, 1.0 if catches else 0.3, rtol=0.12)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.floats(-9, 9), st.integers(-99, 99), st.booleans())
 def test_index_units_and_year_labels_leave_status_unchanged(seed, log_factor, shift, catches):
     stock, _ = fished_stock(seed)

@@ -1,120 +1,125 @@
-"""The arrays that the model's JAX functions take, and the order of its parameters.
+"""The arrays that the model's functions take, and the order of its parameters.
 
-Tables here are (ages, years). Cohorts are rebuilt backwards from the last year, so a series that
-will grow is padded before its first year, where the padding can reach nothing real.
+Tables here are (ages, years). An "index" is one age of one survey. The "F years" are those in
+which catch at age is missing at some age, so that F is estimated there.
+
+Cohorts are rebuilt backwards from the last year, so a stock that will gain years is padded before
+its first year, where the padding can reach nothing real.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.inference.gauss_newton.error_model import ErrorModel
+from gadus.inference.gauss_newton.priors import NormalPrior
+
+T = TypeVar("T")
+TINY_F = 1e-12  # added to an F that may be 0 before its logarithm is taken
 
 
-class Parameters(NamedTuple):
-    """The parts of the parameter vector, all unconstrained.
+class VpaParameters(NamedTuple, Generic[T]):
+    """The parts of the parameter vector, all unconstrained; or something about each part."""
 
-    survivors: (cohorts,) log ratios to the rough VPA, the oldest cohort first.
-    plus: log ratio of the first year's plus group to its steady state; empty with no plus group.
-    m: standard normal deviates of log M; none, one, or one an age.
-    f: (true ages × open years,) log F, but see `cohorts.open_f`.
-    level: (series,) mean log expected index, less the mean log index.
-    power: the exponents of density-dependent catchability.
-    """
-
-    survivors: Any
-    plus: Any
-    m: Any
-    f: Any
-    level: Any
-    power: Any
+    survivors: T  # (cohorts,) log surv less that of the rough VPA, the oldest cohort first
+    plus: T  # log ratio of the first year's plus group to its steady state; empty without one
+    m: T  # standard normal deviates of log M: none, one, or one for each age
+    f: T  # (true ages × F years,) log F, shifted as `cohorts._estimated_f` explains
+    level: T  # (indices,) stands for log q, as `model.expected_index` explains
+    gamma: T  # the exponents γ that are estimated
 
 
-@dataclass(frozen=True)
-class Structure:
+class VpaStructure(NamedTuple):
     """All that decides which code is compiled. `sizes` holds the length of each parameter part."""
 
-    sizes: Parameters
-    plus_group: bool
+    sizes: VpaParameters[int]
     baranov: bool
     tied: bool
 
-    def split(self, vector: Any) -> Parameters:
+    def split(self, vector: Array) -> VpaParameters[Array]:
         """The parts of a vector (..., parameters)."""
-        parts, start = [], 0
-        for size in self.sizes:
-            parts.append(vector[..., start : start + size])
-            start += size
-        return Parameters(*parts)
+        spans = zip(self.sizes, accumulate(self.sizes), strict=True)
+        return VpaParameters(*(vector[..., end - size : end] for size, end in spans))
 
 
-class Fishery(NamedTuple):
-    """What rebuilds the cohorts. An open year is one in which F is a parameter at some age."""
+class PlusGroupRules(NamedTuple):
+    """Where the plus group comes from. Each is (years,), and one of the first four holds a year."""
 
-    catch: Array  # (ages, years), 0 where unknown
-    m: Array  # (ages, years) prior medians
-    m_loadings: Array  # (ages, M parameters)
-    log_survivors: Array  # (cohorts,) from the rough VPA
-    unknown: Array  # (true ages, years) 1 where F is a parameter
+    from_catch: Array  # 1 where its own catch gives it
+    from_survivors: Array  # 1 where it is carried forward from the year before
+    from_parameter: Array  # 1 in the first year, if its catch cannot give it
+    fixed: Array  # the number that it is set to, or 0
+    lives_on: Array  # (years, years) 1 where the row's plus group is carried on into the column's
+
+
+class VpaFishery(NamedTuple):
+    """What rebuilds the cohorts."""
+
+    catch: Array  # (ages, years) C, 0 where unknown
+    median_m: Array  # (ages, years) medM
+    log_m_sd: Array  # (M parameters, ages) the change in log M for one unit of each parameter
+    f_is_estimated: Array  # (true ages, years) 1 where the catch is unknown
+    f_years: Array  # (years, F years) indicator: `table @ f_years` picks those years
+    has_total_catch: Array  # (F years,) 1 where CW is known
+    weight_over_total: Array  # (ages, F years) wcatch / CW, or 0
+    plus: PlusGroupRules
+    rough_log_survivors: Array  # (cohorts,)
     rough_f: Array  # (true ages, years), 0 where the catch is known
-    correction: Array  # (true ages, years) Baranov's removals over Pope's at the rough F, or 1
-    open_years: Array  # (open years, years) indicator
-    open_weight: Array  # (ages, open years) catch weights over the year's total catch
-    weighed: Array  # (open years,) 1 where the total catch is known
-    plus_from_catch: Array  # (years,) 1 where Baranov's equation gives the plus group
-    plus_fixed: Array  # (years,) the number set where it cannot, else 0
-    plus_first: Array  # (years,) 1 in the first year, if its plus group is a parameter
-    plus_from_survivors: Array  # (years,) 1 where it is carried forward from the year before
-    plus_carried: Array  # (years, years) 1 where the column's plus group lives on into the row's
+    rough_correction: Array  # (true ages, years) `baranov_correction` at the rough F; 1 for Pope
 
 
-class Indices(NamedTuple):
-    """The surveys. A series is one age of one survey."""
-
-    log_index: Array  # (series, years), centred on each series' mean
-    centre: Array  # (series,)
-    weight: Array  # (series, years), 0 where nothing is fitted
-    share: Array  # (series, years) weights that sum to 1 over years
-    start: Array  # (series, years)
-    duration: Array  # (series, years)
-    age: Array  # (series, ages) indicator
-    survey: Array  # (surveys, series) indicator
-    effects: Array  # the rows of `survey` that have year effects
-    power: Array  # (series, exponents) indicator
+class VpaSurveys(NamedTuple):
+    log_index: Array  # (indices, years) log I, less its mean
+    mean_log_index: Array  # (indices,)
+    year_shares: Array  # (indices, years) each year's share in that mean
+    alpha: Array  # (indices, years) the start of the survey, as a fraction of the year
+    beta: Array  # (indices, years) its end
+    age: Array  # (indices, ages) indicator
+    survey: Array  # (indices,) the position of each index's survey
+    has_gamma: Array  # (estimated exponents, indices) indicator
 
 
-class Priors(NamedTuple):
-    """Every prior as a centre and a weight, which is 1/sd, or 0 to switch the prior off."""
+class FPrior(NamedTuple):
+    """The prior on F where it is estimated."""
 
-    centre: Array  # (parameters,) priors that stand alone; unused parameters are standard normal
-    weight: Array
-    catchability: Array  # (2, series) mean and weight of log q
-    total_weight: Array  # ()
-    f_median: Array  # (true ages, open years)
-    f_reference: Array  # (years, open years) weights of the years whose F is added to the median
-    f_weight: Array  # (true ages, open years)
-    f_shared_sd: Array  # (open years,)
-    plus_weight: Array  # (years,)
-    oldest_weight: Array  # (years,)
-    oldest_shared_sd: Array  # ()
-    last_year: Array  # (years,) indicator of the last year with catch at age
-    last_reference: Array  # (years,) weights of the years before it
-    last_weight: Array  # (true ages,)
-    last_shared_sd: Array  # ()
-    cohort_weight: Array  # (cohorts - 1,)
-    mean_f_cells: Array  # (ages, years) weights that give the mean F
-    mean_f: Array  # (2,) log median and weight
+    median: Array  # (true ages, F years) medF
+    log_ratio: NormalPrior  # (F years, true ages) of log(F / median)
+    nearby_years: Array | None = None  # (years, F years) shares of the F to add to the median
 
 
-class Hyperpriors(NamedTuple):
-    """Gamma shape and rate of precisions; mean and sd of log year-effect sd and of atanh ρ."""
+class TiedPrior(NamedTuple):
+    """The default prior on survivors. `default_priors.tie_residuals` defines each term."""
 
-    precision: Array
-    log_sd: Array
-    correlation: Array
+    oldest_age: NormalPrior  # (years,)
+    plus_group: NormalPrior  # (years,)
+    last_year: NormalPrior  # (true ages,)
+    cohort_steps: NormalPrior  # (cohorts - 1,)
+    log_mean_f: NormalPrior
+    last_fished_year: Array  # (years,) indicator of the last year with catch at age
+    years_before: Array  # (years,) shares of the years that it is compared with
+    mean_f_shares: Array  # (ages, years) each cell's share in the mean F
 
 
-class Data(NamedTuple):
-    fishery: Fishery
-    indices: Indices
-    priors: Priors
-    hyperpriors: Hyperpriors
+class VpaPriors(NamedTuple):
+    survivors: NormalPrior | TiedPrior  # the normal prior is that of log surv
+    first_plus_group: NormalPrior
+    f: FPrior
+    total_catch: NormalPrior  # of log(CWmod / CW)
+    gamma: NormalPrior
+    log_q: NormalPrior
+
+
+class VpaData(NamedTuple):
+    fishery: VpaFishery
+    surveys: VpaSurveys
+    priors: VpaPriors
+    error_model: ErrorModel  # its rows are the indices, and its effects the year effects
+    used: Array  # (parameters,) False for padding and for parameters that nothing depends on
+
+
+def padded(table: Array, padding: int, fill: float = 0.0) -> Array:
+    """A stock's table (years, ...) as the model's, (..., padding + years)."""
+    before = np.full((padding, *table.shape[1:]), fill)
+    return np.ascontiguousarray(np.concatenate([before, table]).T)

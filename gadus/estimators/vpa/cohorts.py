@@ -1,19 +1,22 @@
-"""Cohorts rebuilt backwards from their survivors.
+"""Cohorts rebuilt backwards from their survivors: equations 2 to 4, 6, 7 and 15.
 
 This and `model` take JAX arrays, which NUTS differentiates, or NumPy arrays with a leading axis of
 draws or trial points, which need no compiling. `xp` is whichever library the arguments come from.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gadus.core.arrays import Array
-from gadus.estimators.vpa.arrays import Fishery, Parameters, Structure
+from gadus.core.arrays import Array, namespace
+from gadus.estimators.vpa.arrays import VpaFishery, VpaParameters, VpaStructure
+from gadus.population.cohorts import baranov_catch, mean_survival
+
+STEADY_EXTRA_Z = 0.01  # keeps a plus group's steady state finite where Z is 0
 
 
-class Population(NamedTuple):
-    """numbers, f, m: (..., ages, years). survivors: (..., true ages, years), at the year's end."""
+class Cohorts(NamedTuple):
+    """N, F and M (..., ages, years), and surv (..., true ages, years)."""
 
     numbers: Array
     f: Array
@@ -21,118 +24,141 @@ class Population(NamedTuple):
     survivors: Array
 
 
-def namespace(array: Any) -> Any:
-    return array.__array_namespace__()
-
-
-def mean_survival(z: Array) -> Array:
-    """(1 - exp(-z)) / z, the mean share alive over a period with total mortality z ≥ 0."""
-    loss = -1e-10 - z
-    return namespace(z).expm1(loss) / loss
-
-
 def rebuild(
-    parameters: Parameters, fishery: Fishery, structure: Structure, corrections: int = 1
-) -> Population:
-    """Numbers and mortality that reproduce the catches at age and leave these survivors."""
-    xp, ages = namespace(parameters.survivors), len(fishery.unknown)
-    all_m = fishery.m
-    if structure.sizes.m:
-        all_m = all_m * xp.exp(parameters.m @ fishery.m_loadings.T)[..., None]
-    m, catch = all_m[..., :ages, :], fishery.catch[..., :ages, :]
-    last = xp.exp(fishery.log_survivors + parameters.survivors)
+    parameters: VpaParameters[Array], fishery: VpaFishery, structure: VpaStructure, passes: int = 1
+) -> Cohorts:
+    """Numbers and mortality that reproduce the catches at age and leave these survivors.
 
-    def backwards(given_f: Array, removed: Array) -> tuple[Array, Array, Array]:
-        """N = survivors × exp(M + given F) + removed, where one of F and the removals is 0."""
-        growth = xp.exp(m + given_f)
-        survivors = _survivors(last, growth, removed)
-        unfished = survivors * growth
-        return unfished + removed, given_f + xp.log1p(removed / unfished), survivors
-
-    def complete(numbers: Array, f: Array, survivors: Array) -> Population:
-        if structure.plus_group:
-            plus = _plus_group(survivors[..., -1, :], f[..., -1, :], all_m, parameters, fishery)
-            numbers = xp.concatenate([numbers, plus[..., None, :]], axis=-2)
-            f = xp.concatenate([f, f[..., -1:, :]], axis=-2)
-        return Population(numbers, f, all_m, survivors)
-
-    # Pope takes the whole catch at mid-year. For Baranov's equation the first pass corrects that
-    # at the rough F, and each later one at the F before it, cutting the error by about M / 12.
-    given_f, removed = fishery.rough_f, catch * (fishery.correction * xp.exp(m / 2))
-    numbers, f, survivors = backwards(given_f, removed)
-    if structure.sizes.f:
-        given_f = _open_f(parameters, complete(numbers, f, survivors), fishery)
-        if structure.tied:
-            last = last * xp.exp(-_last_year_excess(given_f, fishery))
-    if structure.baranov:
-        for _ in range(corrections):
-            removed = catch * mean_survival(f) / mean_survival(f + m)
-            numbers, f, survivors = backwards(given_f, removed)
-    elif structure.sizes.f:
-        numbers, f, survivors = backwards(given_f, removed)
-    return complete(numbers, f, survivors)
-
-
-def catch_ratio(f: Array, population: Population, fishery: Fishery) -> Array:
-    """(..., open years) the weight that F (..., ages, open years) takes from the population's mean
-    numbers, over the observed total catch; 1 where there is none.
+    Each of the `passes` towards Baranov's equation multiplies what error is left by about M / 12.
     """
-    z = (population.f + population.m) @ fishery.open_years.T
-    alive = population.numbers @ fishery.open_years.T * mean_survival(z)
-    return (f * alive * fishery.open_weight).sum(axis=-2) + (1 - fishery.weighed)
+    xp, true_ages = namespace(parameters.survivors), len(fishery.f_is_estimated)
+    m = fishery.median_m
+    if structure.sizes.m:
+        m = m * xp.exp(parameters.m @ fishery.log_m_sd)[..., None]  # (15) M ~ LN(medM, cvM)
+    true_m, catch = m[..., :true_ages, :], fishery.catch[..., :true_ages, :]
+    last = xp.exp(fishery.rough_log_survivors + parameters.survivors)
+
+    # With Pope's equation and catch at age in every year, this first pass is the whole VPA.
+    given_f = fishery.rough_f
+    cohorts = cohort_analysis(last, catch * fishery.rough_correction, given_f, true_m)
+    if structure.sizes.f:
+        given_f = _estimated_f(
+            parameters.f, with_plus_group(cohorts, m, parameters, fishery), fishery
+        )
+        if structure.tied:
+            last = last * xp.exp(-_last_year_excess_f(given_f, fishery))
+    if structure.baranov:
+        for _ in range(passes):
+            corrected = catch * baranov_correction(cohorts.f, true_m)
+            cohorts = cohort_analysis(last, corrected, given_f, true_m)
+    elif structure.sizes.f:
+        cohorts = cohort_analysis(last, catch, given_f, true_m)
+    return with_plus_group(cohorts, m, parameters, fishery)
 
 
-def _open_f(parameters: Parameters, rough: Population, fishery: Fishery) -> Array:
-    """F (..., true ages, years) where it is a parameter, else 0.
+def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Cohorts:
+    """The true ages, from each cohort's `last` survivors. A cell has a catch or a given F."""
+    xp, (ages, years) = namespace(last), m.shape[-2:]
+    exp_m, exp_half_m = xp.exp(m + given_f), xp.exp(m / 2)
+
+    def pope(survivors: Array, age: int | slice) -> Array:
+        # (2) N = surv exp(M) + C exp(M/2). Where F is given, C is 0: (6) N = surv exp(F + M).
+        return survivors * exp_m[..., age, :] + catch[..., age, :] * exp_half_m[..., age, :]
+
+    # From the last true age down, all years at once: surv(y, a - 1) = N(y + 1, a).
+    rows = [last[..., :years]]
+    for age in reversed(range(1, ages)):
+        in_last_year = last[..., -age, None]
+        rows.append(xp.concatenate([pope(rows[-1], age)[..., 1:], in_last_year], axis=-1))
+    survivors = xp.stack(rows[::-1], axis=-2)
+    # (3) F = log(N / surv) - M, in a form that stays exact as F goes to 0.
+    f = given_f + xp.log1p(catch / (survivors * exp_half_m))
+    return Cohorts(pope(survivors, slice(None)), f, m, survivors)
+
+
+def with_plus_group(
+    cohorts: Cohorts, m: Array, parameters: VpaParameters[Array], fishery: VpaFishery
+) -> Cohorts:
+    """The true ages with the plus group added, if the stock has one. `m` is for all ages."""
+    if not parameters.plus.size:
+        return cohorts
+    xp, rules = namespace(cohorts.f), fishery.plus
+    f, plus_m = cohorts.f[..., -1, :], m[..., -1, :]  # (4) F(y, A+) = F(y, A-1)
+    oldest_survivors, z = cohorts.survivors[..., -1, :], f + plus_m
+
+    # (4) N(y, A+) = C(y, A+) Z / (F (1 - exp(-Z))). In other years F may be 0, so 1 is added.
+    caught_share = baranov_catch(np.ones(1), f, plus_m) + (1 - rules.from_catch)
+    from_catch = fishery.catch[..., -1, :] / caught_share
+    # (7) N(y, A+) = surv(y-1, A-1) + N(y-1, A+) exp(-Z(y-1, A+)). This is its first term, and
+    # `_carry_forward` adds the second.
+    from_survivors = xp.roll(oldest_survivors, 1, axis=-1)
+    steady_state = oldest_survivors / -xp.expm1(-z - STEADY_EXTRA_Z)
+    entering = (
+        rules.from_catch * from_catch
+        + rules.from_survivors * from_survivors
+        + rules.from_parameter * steady_state * xp.exp(parameters.plus)
+        + rules.fixed
+    )
+    plus = _carry_forward(entering, z, rules.lives_on)
+    numbers = xp.concatenate([cohorts.numbers, plus[..., None, :]], axis=-2)
+    return Cohorts(numbers, _repeat_oldest(cohorts.f), m, cohorts.survivors)
+
+
+def _carry_forward(entering: Array, z: Array, lives_on: Array) -> Array:
+    """Solve N(y) = entering(y) + N(y-1) exp(-Z(y-1)) without a loop, which is slow in JAX.
+
+    With S(y) the share that survives until year y, N(y) = S(y) Σ entering(k) / S(k), summed over
+    the years k whose plus group lives on into y.
+    """
+    # Counting from the middle year keeps S within floating point however many years there are.
+    years = np.arange(z.shape[-1])
+    before_year, before_middle = years[:, None] < years, years[:, None] < len(years) // 2
+    survival = namespace(z).exp(-z @ (before_year.astype(float) - before_middle))
+    return survival * ((entering / survival) @ lives_on)
+
+
+def _repeat_oldest(table: Array) -> Array:
+    return namespace(table).concatenate([table, table[..., -1:, :]], axis=-2)
+
+
+def ratio_to_total_catch(catch: Array, fishery: VpaFishery) -> Array:
+    """(..., F years) Σ catch × wcatch / CW, for a catch (..., ages, F years); 1 without a CW."""
+    return (catch * fishery.weight_over_total).sum(axis=-2) + (1 - fishery.has_total_catch)
+
+
+# What follows is not in the paper.
+
+
+def baranov_correction(f: Array, m: Array) -> Array:
+    """The factor on C with which Pope's equation gives the N of Baranov's, at this F."""
+    return mean_survival(f) / mean_survival(f + m) * namespace(m).exp(-m / 2)
+
+
+def _estimated_f(parameters: Array, first_pass: Cohorts, fishery: VpaFishery) -> Array:
+    """F (..., true ages, years) where it is estimated, else 0. This is only a change of variables.
 
     A precise total catch confines log F to a thin curved ridge. So in such a year the mean of the
-    parameters is, nearly, the log ratio of fitted to observed catch, and their differences are
-    log selection. The shift does not depend on that mean, so its Jacobian is 1.
+    parameters is, nearly, log(CWmod / CW), and their differences are log selection. The shift from
+    them to log F does not depend on that mean, so its Jacobian is 1.
     """
-    xp, ages = namespace(parameters.f), len(fishery.unknown)
-    raw = parameters.f.reshape(*parameters.f.shape[:-1], ages, -1)
-    selection = xp.exp(raw - raw.mean(axis=-2, keepdims=True))
-    if len(fishery.m) > ages:
-        selection = xp.concatenate([selection, selection[..., -1:, :]], axis=-2)
-    f = xp.exp(raw) / catch_ratio(selection, rough, fishery)[..., None, :]
-    return fishery.unknown * (f @ fishery.open_years)
+    xp, true_ages = namespace(parameters), len(fishery.f_is_estimated)
+    shifted = parameters.reshape(*parameters.shape[:-1], true_ages, -1)
+    selection = xp.exp(shifted - shifted.mean(axis=-2, keepdims=True))
+    if len(fishery.median_m) > true_ages:
+        selection = _repeat_oldest(selection)
+    z = (first_pass.f + first_pass.m) @ fishery.f_years
+    mean_numbers = first_pass.numbers @ fishery.f_years * mean_survival(z)
+    f = xp.exp(shifted) / ratio_to_total_catch(selection * mean_numbers, fishery)[..., None, :]
+    return fishery.f_is_estimated * (f @ fishery.f_years.T)
 
 
-def _last_year_excess(f: Array, fishery: Fishery) -> Array:
-    """(..., cohorts) F above the rough F in the last year, if no catch is known for it yet.
+def _last_year_excess_f(f: Array, fishery: VpaFishery) -> Array:
+    """(..., cohorts) F above the rough F in the last year, if that year has no catch data yet.
 
     The data then fix numbers at the start of that year, and survivors follow the exponential of a
-    lognormal F, a cliff on which NUTS diverges. Taking F out of them has a Jacobian of 1.
+    lognormal F, on which NUTS diverges. Taking F out of the survivors has a Jacobian of 1.
     """
-    xp, bare = namespace(f), fishery.open_years[:, -1] @ (1 - fishery.weighed)
-    excess = bare * (f - fishery.rough_f)[..., ::-1, -1]
-    return xp.concatenate([xp.zeros_like(f[..., 0, 1:]), excess], axis=-1)
-
-
-def _survivors(last: Array, growth: Array, removed: Array) -> Array:
-    """Step down the ages: survivors[a, y] = (survivors × growth + removed)[a + 1, y + 1]."""
-    xp, (ages, years) = namespace(last), growth.shape[-2:]
-    rows = [last[..., :years]]
-    for step in range(1, ages):
-        older = rows[-1][..., 1:] * growth[..., -step, 1:] + removed[..., -step, 1:]
-        rows.append(xp.concatenate([older, last[..., years + step - 1, None]], axis=-1))
-    return xp.stack(rows[::-1], axis=-2)
-
-
-def _plus_group(
-    survivors: Array, f: Array, m: Array, parameters: Parameters, fishery: Fishery
-) -> Array:
-    """Numbers (..., years) in the plus group, from the survivors and F of the last true age."""
-    xp, z = namespace(f), f + m[..., -1, :]
-    caught_share = f * mean_survival(z) + (1 - fishery.plus_from_catch)
-    steady = survivors / -xp.expm1(-z - 0.01)
-    entering = (
-        fishery.plus_from_catch * fishery.catch[..., -1, :] / caught_share
-        + fishery.plus_fixed
-        + fishery.plus_first * steady * xp.exp(parameters.plus)
-        + fishery.plus_from_survivors * xp.roll(survivors, 1, axis=-1)
-    )
-    # Mortality is summed from the middle year so that long series stay within floating point.
-    years = np.arange(z.shape[-1])
-    lost = xp.exp(z @ ((years[:, None] > years) - 1.0 * (years < len(years) // 2)).T)
-    return (entering * lost) @ fishery.plus_carried.T / lost
+    xp, has_no_catch = namespace(f), fishery.f_years[-1] @ (1 - fishery.has_total_catch)
+    excess = has_no_catch * (f - fishery.rough_f)[..., ::-1, -1]
+    earlier_cohorts = xp.zeros_like(f[..., 0, 1:])
+    return xp.concatenate([earlier_cohorts, excess], axis=-1)

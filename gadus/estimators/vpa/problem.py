@@ -1,104 +1,100 @@
 """A stock and settings, turned into the arrays of the model."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import spans
-from gadus.estimators.vpa.arrays import Data, Fishery, Indices, Parameters, Structure
-from gadus.estimators.vpa.catches import (
-    LARGEST_CATCH_SD,
-    Catches,
-    irregularity,
-    read_catches,
-    rough_vpa,
+from gadus.estimators.vpa.arrays import (
+    PlusGroupRules,
+    VpaData,
+    VpaFishery,
+    VpaParameters,
+    VpaStructure,
+    VpaSurveys,
+    padded,
 )
-from gadus.estimators.vpa.priors import build_hyperpriors, build_priors
-from gadus.estimators.vpa.settings import VpaSettings, at_age, log_sd
+from gadus.estimators.vpa.catches import LARGEST_CATCH_SD, Catches, read_catches
+from gadus.estimators.vpa.cohorts import baranov_correction
+from gadus.estimators.vpa.priors import build_error_model, build_priors
+from gadus.estimators.vpa.rough import RoughVpa, rough_vpa
+from gadus.estimators.vpa.settings import VpaSettings, log_sd
 from gadus.stocks.stock import Stock, Survey
 
 FEWEST_YEARS = 4
+F_YEAR_BLOCK = 4  # room for F years is made this many at a time, so that refits seldom compile
+PADDING_M = 0.2  # any positive number would do
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """used: (parameters,) False for padding. surveys: those with an index to fit."""
+class VpaProblem:
+    """surveys: those with an index to fit. padding: the number of years put before the first."""
 
     stock: Stock
     settings: VpaSettings
-    structure: Structure
-    data: Data
-    used: Array
+    structure: VpaStructure
+    data: VpaData
+    rough: RoughVpa
     surveys: tuple[Survey, ...]
+    padding: int
     catch_sd: float
     assumptions: tuple[str, ...]
 
-    @property
-    def padding(self) -> int:
-        return self.data.fishery.catch.shape[1] - len(self.stock.years)
-
-    @property
-    def last_cells(self) -> tuple[Array, Array]:
-        """The positions of the year and age at which each cohort's survivors are counted."""
-        years, ages = len(self.stock.years), len(self.data.fishery.unknown)
-        cohorts = np.arange(years + ages - 1)
-        return np.minimum(cohorts, years - 1), np.minimum(cohorts[::-1], ages - 1)
-
-    @property
-    def series(self) -> list[tuple[int, int]]:
-        """The positions of each series' survey and age."""
-        indices = self.data.indices
-        return list(zip(indices.survey.argmax(axis=0), indices.age.argmax(axis=1), strict=True))
+    def with_unused(self, used: Array) -> Array:
+        """Whole vectors (..., parameters) from the values of the parameters in use."""
+        vectors = np.zeros((*used.shape[:-1], len(self.data.used)))
+        vectors[..., self.data.used] = used
+        return vectors
 
 
 def build_problem(
-    stock: Stock, settings: VpaSettings, horizon: int | None = None, open_years: int = 0
-) -> Problem:
-    """With a horizon, leave room for the years up to it and for at least `open_years`."""
+    stock: Stock, settings: VpaSettings, horizon: int | None = None, f_years: int = 0
+) -> VpaProblem:
+    """With a horizon, leave room for the years up to it and for at least `f_years` F years."""
     catches = read_catches(stock, settings)
-    surveys = tuple(s for s in stock.surveys if ((s.adjusted_index > 0).sum(axis=0) > 1).any())
-    _check(stock, settings, surveys)
+    fitted = tuple(s for s in stock.surveys if ((s.adjusted_index > 0).sum(axis=0) > 1).any())
+    _check(stock, settings, fitted)
     m = stock.natural_mortality
     if settings.m_median is not None:
-        m = np.broadcast_to(at_age("m_median", settings.m_median, stock.ages), m.shape)
+        m = np.broadcast_to(settings.by_age("m_median", stock.ages), m.shape)
     rough = rough_vpa(catches, m)
 
-    padding, slots = 0, int(catches.unknown.any(axis=1).sum())
+    padding, room = 0, len(catches.f_years)
     if horizon is not None:
         padding = max(horizon - int(stock.years[-1]), 0)
-        slots = max(-(-slots // 4) * 4, open_years)
-    fishery = _fishery(stock, settings, catches, m, rough, padding, slots)
-    indices = _indices(stock, settings, surveys, padding)
-    priors, used = build_priors(stock, settings, catches, rough, fishery, indices)
-    sizes = Parameters(
-        survivors=len(fishery.log_survivors),
-        plus=int(stock.plus_group),
-        m=fishery.m_loadings.shape[1],
-        f=len(fishery.unknown) * slots,
-        level=len(indices.centre),
-        power=indices.power.shape[1],
+        room = max(math.ceil(room / F_YEAR_BLOCK) * F_YEAR_BLOCK, f_years)
+    fishery = _fishery(settings, catches, m, rough, padding, room)
+    surveys, likelihood_weight = _surveys(stock, settings, fitted, padding)
+    used = VpaParameters[Array](
+        survivors=np.arange(len(fishery.rough_log_survivors)) >= padding,
+        plus=np.full(int(stock.plus_group), fishery.plus.from_parameter.any()),
+        m=np.ones(len(fishery.log_m_sd), bool),
+        f=(fishery.f_is_estimated @ fishery.f_years).ravel() > 0,
+        level=likelihood_weight.sum(axis=1) > 0,
+        gamma=np.ones(len(surveys.has_gamma), bool),
     )
-    structure = Structure(
-        sizes,
-        plus_group=bool(stock.plus_group),
+    structure = VpaStructure(
+        sizes=VpaParameters(*map(len, used)),
         baranov=settings.catch_equation == "baranov",
         tied=settings.survivor_prior == "tied",
     )
+    priors = build_priors(stock, settings, catches, rough, fishery, used.level)
+    error_model = build_error_model(settings, likelihood_weight, surveys.survey)
+    data = VpaData(fishery, surveys, priors, error_model, np.concatenate(used))
 
-    assumptions = [*catches.assumptions, *_survey_assumptions(stock, surveys)]
+    notes = [*catches.assumptions, *_survey_assumptions(stock, fitted)]
     catch_sd = settings.catch_sd
     if catch_sd is None:
-        catch_sd = min(irregularity(catches)[0], LARGEST_CATCH_SD)
+        catch_sd = min(catches.irregularity()[0], LARGEST_CATCH_SD)
         if catches.numbers.any():
-            assumptions.append(
+            notes.append(
                 f"Catch at age is given an error of log sd {catch_sd:.2f}, judged from how "
                 "regular it is. Set catch_sd if you know better."
             )
-    data = Data(fishery, indices, priors, build_hyperpriors(settings))
-    return Problem(stock, settings, structure, data, used, surveys, catch_sd, tuple(assumptions))
+    return VpaProblem(stock, settings, structure, data, rough, fitted, padding, catch_sd, (*notes,))
 
 
 def _check(stock: Stock, settings: VpaSettings, surveys: tuple[Survey, ...]) -> None:
@@ -131,82 +127,72 @@ def _survey_assumptions(stock: Stock, surveys: tuple[Survey, ...]) -> list[str]:
     return notes
 
 
-def _padded(table: Array, padding: int, fill: float = 0.0) -> Array:
-    """(years, ...) to (..., padded years)."""
-    before = np.full((padding, *table.shape[1:]), fill)
-    return np.ascontiguousarray(np.concatenate([before, table]).T)
-
-
 def _fishery(
-    stock: Stock,
-    settings: VpaSettings,
-    catches: Catches,
-    m: Array,
-    rough: tuple[Array, Array],
-    padding: int,
-    slots: int,
-) -> Fishery:
-    survivors, rough_f = rough
+    settings: VpaSettings, catches: Catches, m: Array, rough: RoughVpa, padding: int, room: int
+) -> VpaFishery:
+    """`room` is the number of F years that the arrays hold."""
     years, ages = m.shape
-    rows = np.flatnonzero(catches.unknown.any(axis=1))
-    open_years = np.zeros((slots, years))
-    open_years[np.arange(len(rows)), rows] = 1.0
-    weight = np.nan_to_num(catches.weight / catches.total[:, None])
-    loadings = np.eye(ages) if settings.m_by_age else np.ones((ages, int(settings.m_cv > 0)))
-    correction, true_m = np.ones_like(rough_f), m[:, : rough_f.shape[1]]
+    f_years = np.zeros((years, room))
+    f_years[catches.f_years, np.arange(len(catches.f_years))] = 1.0
+    m_ages = np.eye(ages) if settings.m_by_age else np.ones((int(settings.m_cv > 0), ages))
+    correction = np.ones_like(rough.f)
     if settings.catch_equation == "baranov":
-        correction = exprel(-rough_f) / exprel(-rough_f - true_m) * np.exp(-true_m / 2)
+        correction = baranov_correction(rough.f, m[:, : rough.f.shape[1]])
+    return VpaFishery(
+        catch=padded(catches.numbers, padding),
+        median_m=padded(m, padding, PADDING_M),
+        log_m_sd=m_ages * log_sd(settings.m_cv),
+        f_is_estimated=padded(catches.unknown, padding),
+        f_years=padded(f_years, padding).T,
+        has_total_catch=np.isfinite(catches.total) @ f_years,
+        weight_over_total=np.nan_to_num(catches.weight.T / catches.total) @ f_years,
+        plus=_plus_group(settings, catches, padding),
+        rough_log_survivors=padded(np.log(rough.survivors[rough.last_cells]), padding),
+        rough_f=padded(catches.unknown * rough.f, padding),
+        rough_correction=padded(correction, padding),
+    )
 
+
+def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> PlusGroupRules:
+    """The paper uses equation 4 wherever it has catch at age. By default we use 7 throughout."""
+    years = len(catches.total)
     from_catch, fixed = np.zeros(years, bool), np.zeros(years)
     if settings.plus_group == "catch":
         from_catch = catches.numbers[:, -2:].min(axis=1) > 0
         fixed[~from_catch & ~catches.unknown[:, -1]] = settings.empty_plus_group or 0.0
-    carried = ~from_catch & (fixed == 0)
-    first = carried & (np.arange(years) == 0)
-    from_survivors = _padded(carried & ~first, padding)
+    carried, is_first = ~from_catch & (fixed == 0), np.arange(years) == 0
+    from_survivors = padded(carried & ~is_first, padding)
+    # Each year that is not carried forward starts a new run of years.
     run = np.cumsum(from_survivors == 0)
-    return Fishery(
-        catch=_padded(catches.numbers, padding),
-        m=_padded(m, padding, 0.2),
-        m_loadings=loadings * log_sd(settings.m_cv),
-        log_survivors=_padded(np.log(np.r_[survivors[:, -1], survivors[-1, -2::-1]]), padding),
-        unknown=_padded(catches.unknown, padding),
-        rough_f=_padded(catches.unknown * rough_f, padding),
-        correction=_padded(correction, padding),
-        open_years=_padded(open_years.T, padding),
-        open_weight=(open_years @ weight).T,
-        weighed=open_years @ np.isfinite(catches.total),
-        plus_from_catch=_padded(from_catch, padding),
-        plus_fixed=_padded(fixed, padding, 1.0),
-        plus_first=_padded(first, padding),
-        plus_from_survivors=from_survivors,
-        plus_carried=np.tril(run[:, None] == run).astype(float),
+    return PlusGroupRules(
+        from_catch=padded(from_catch, padding),
+        from_survivors=from_survivors,
+        from_parameter=padded(carried & is_first, padding),
+        fixed=padded(fixed, padding, 1.0),
+        lives_on=np.triu(run[:, None] == run).astype(float),
     )
 
 
-def _indices(
+def _surveys(
     stock: Stock, settings: VpaSettings, surveys: tuple[Survey, ...], padding: int
-) -> Indices:
+) -> tuple[VpaSurveys, Array]:
+    """The surveys' arrays, and each value's likelihood weight, 0 if it is not fitted."""
     index = np.stack([survey.adjusted_index for survey in surveys], axis=1)
     survey, age = np.nonzero(np.isfinite(index).any(axis=0))
     index = index[:, survey, age]
     weight = np.stack([s.weights for s in surveys], axis=1)[:, survey, age] * (index > 0)
-    share = weight / np.where(weight.any(axis=0), weight.sum(axis=0), 1.0)
+    shares = weight / np.where(weight.any(axis=0), weight.sum(axis=0), 1.0)
     log_index = np.log(np.where(weight > 0, index, 1.0))
-    centre = (share * log_index).sum(axis=0)
+    mean = (shares * log_index).sum(axis=0)
     timing = np.nan_to_num(np.stack([s.timing for s in surveys], axis=1)[:, survey])
-    member = np.eye(len(surveys))[:, survey]
-    # At a single age, a year effect cannot be told from the error.
-    has_effects = (member.sum(axis=1) > 1) & bool(settings.year_effects)
-    return Indices(
-        log_index=_padded((log_index - centre) * (weight > 0), padding),
-        centre=centre,
-        weight=_padded(weight, padding),
-        share=_padded(share, padding),
-        start=_padded(timing[..., 0], padding),
-        duration=_padded(timing[..., 1] - timing[..., 0], padding),
+    alpha, beta = padded(timing, padding)
+    return VpaSurveys(
+        log_index=padded((log_index - mean) * (weight > 0), padding),
+        mean_log_index=mean,
+        year_shares=padded(shares, padding),
+        alpha=alpha,
+        beta=beta,
         age=np.eye(len(stock.ages))[age],
-        survey=member,
-        effects=member[has_effects],
-        power=np.eye(len(age))[:, np.isin(stock.ages[age], settings.power_ages)],
-    )
+        survey=survey,
+        has_gamma=np.eye(len(age))[np.isin(stock.ages[age], settings.power_ages)],
+    ), padded(weight, padding)

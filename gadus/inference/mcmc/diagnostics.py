@@ -1,5 +1,10 @@
-"""Whether chains can be trusted: R-hat, effective sample size and divergences."""
+"""Whether chains can be trusted: R-hat, effective sample size and divergences.
 
+The measures are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), "Rank-
+normalization, folding, and localization: an improved R-hat for assessing convergence of MCMC".
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,14 +18,13 @@ from gadus.inference.compiling import compiled
 from gadus.inference.mcmc.nuts import Chains
 from gadus.inference.precision import double_precision
 
-LARGEST_R_HAT = 1.01
-SMALLEST_ESS = 400
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400  # as that paper advises
 DIVERGENT_SHARE = 0.001
-GROUP = 32  # quantities judged at a time, so that a growing model does not compile again
+BATCH = 32  # quantities measured at a time, so that a growing model does not compile again
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ChainConvergence:
     """worth_more_effort: False if too few draws were asked for ever to pass."""
 
     converged: bool
@@ -29,41 +33,52 @@ class Verdict:
     worth_more_effort: bool
 
 
-@compiled()
-def _measures(scores: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return potential_scale_reduction(scores), effective_sample_size(scores)
-
-
 @double_precision()
-def mixing(draws: Array) -> tuple[Array, Array]:
+def rhat_ess(draws: Array) -> tuple[Array, Array]:
     """Rank-normalised split R-hat and bulk ESS of (chains, draws, quantities) draws.
 
-    A quantity that never varies has R-hat 1 and an infinite ESS.
+    R-hat is the larger of that of the draws, which compares the chains' locations, and that of
+    their distances from the median, which compares their spreads. A quantity that never varies has
+    R-hat 1 and an infinite ESS.
+
+    BlackJAX's `rhat` and `ess_bulk` give the same, but they rank in XLA, which takes about as long
+    as sampling does. So the ranks are taken in NumPy, and BlackJAX does the rest.
     """
-    half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    pooled = np.ascontiguousarray(halves.reshape(-1, draws.shape[2]).T)
-    count = pooled.shape[1]
-    # NumPy ranks these several times faster than XLA does.
-    scores = np.empty_like(pooled)
-    quantiles = ndtri((np.arange(count) + 0.625) / (count + 0.25))
-    np.put_along_axis(scores, np.argsort(pooled, axis=1), quantiles, axis=1)
-    groups = np.resize(scores, (-(-len(scores) // GROUP), GROUP, *halves.shape[:2]))
-    measures = np.hstack([_measures(np.moveaxis(group, 0, 2)) for group in groups])
-    r_hat, ess = measures[:, : len(scores)]
-    constant = np.ptp(pooled, axis=1) <= 1e-12 * np.abs(pooled).max(axis=1)
+    chains, length, quantities = draws.shape
+    halves = np.concatenate([draws[:, : length // 2], draws[:, -(length // 2) :]])
+    pooled = np.ascontiguousarray(halves.reshape(-1, quantities).T)
+    folded = np.abs(pooled - np.median(pooled, axis=1, keepdims=True))
+    shape = (math.ceil(quantities / BATCH), BATCH, 2 * chains, length // 2)
+    batches = (np.resize(_normal_scores(values), shape) for values in (pooled, folded))
+    r_hat, ess = np.hstack(list(map(_measures, *batches)))[:, :quantities]
+    constant = np.ptp(pooled, axis=1) <= 1e-12 * np.abs(pooled).max(axis=1)  # but for rounding
     return np.where(constant, 1.0, r_hat), np.where(constant, np.inf, ess)
 
 
-def judge(chains: Chains, watched: Mapping[str, Array]) -> Verdict:
-    """Judge the parameters and the `watched` quantities, each (chains, draws, values)."""
+def _normal_scores(values: Array) -> Array:
+    """Each row's values replaced by the normal quantiles of their ranks (Blom's formula)."""
+    ranks, scores = np.arange(1, values.shape[1] + 1), np.empty_like(values)
+    quantiles = ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4))
+    np.put_along_axis(scores, np.argsort(values, axis=1), quantiles, axis=1)
+    return scores
+
+
+@compiled()
+def _measures(scores: jax.Array, folded_scores: jax.Array) -> tuple[jax.Array, jax.Array]:
+    axes = {"chain_axis": 1, "sample_axis": 2}
+    bulk, tails = (potential_scale_reduction(s, **axes) for s in (scores, folded_scores))
+    return jax.numpy.maximum(bulk, tails), effective_sample_size(scores.transpose(1, 2, 0))
+
+
+def check_convergence(chains: Chains, watched: Mapping[str, Array]) -> ChainConvergence:
+    """Check the parameters and the `watched` quantities, each (chains, draws, values)."""
     groups = {**watched, "parameters": chains.draws}
-    r_hats, sizes = mixing(np.concatenate(list(groups.values()), axis=2))
-    ends = np.cumsum([group.shape[2] for group in groups.values()])
-    count = chains.divergent.size
+    r_hats, sizes = rhat_ess(np.concatenate(list(groups.values()), axis=2))
+    ends, count = np.cumsum([group.shape[2] for group in groups.values()]), chains.divergent.size
+    sizes = np.minimum(sizes, count * np.log10(count))  # the same cap as BlackJAX's and ArviZ's
+    by_group = dict(zip(groups, np.split(sizes, ends[:-1]), strict=True))
     # A parameter, unlike a derived quantity, is constant only if the chains are stuck.
-    sizes[-chains.draws.shape[2] :][np.ptp(chains.draws, axis=(0, 1)) == 0] = 1.0
-    sizes = np.minimum(sizes, count * np.log10(count))
+    by_group["parameters"][np.ptp(chains.draws, axis=(0, 1)) == 0] = 1.0
     r_hat, ess, divergences = float(r_hats.max()), float(sizes.min()), int(chains.divergent.sum())
 
     faults = []
@@ -74,14 +89,13 @@ def judge(chains: Chains, watched: Mapping[str, Array]) -> Verdict:
     diverged = f"{divergences} of {count} draws diverged"
     if divergences > DIVERGENT_SHARE * count:
         faults.append(f"{diverged}: raise target_acceptance or tighten the priors")
-    by_group = zip(groups, np.split(sizes, ends[:-1]), strict=True)
-    return Verdict(
+    return ChainConvergence(
         converged=not faults,
         message="; ".join(faults) or (diverged if divergences else ""),
         diagnostics={
             "r_hat": r_hat,
             "ess": ess,
-            **{f"ess_{name}": float(part.min()) for name, part in by_group},
+            **{f"ess_{name}": float(part.min()) for name, part in by_group.items()},
             "divergences": divergences,
             "step_size": chains.step_size,
             "mean_leapfrog_steps": chains.mean_steps,

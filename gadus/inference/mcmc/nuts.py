@@ -1,29 +1,36 @@
 """NUTS through BlackJAX, in coordinates that a Gaussian approximation has made nearly round."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from blackjax.adaptation.step_size import DualAveragingAdaptationState as Averaging
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc import nuts
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, Tensor
 from gadus.inference.compiling import compiled
 from gadus.inference.precision import double_precision
 
 BLOCK = 50  # iterations a compiled call; warm-up and sampling of any length share one compilation
-MOST_DOUBLINGS = 8
+MOST_DOUBLINGS = 8  # a nearly round posterior needs far fewer than 2^8 steps
+FIRST_STEP_SIZE = 0.25  # cautious, where every sd is about 1
+PRIOR_DRAWS = 20  # in correcting the metric, the approximation counts as this many draws
 
 
-class Target(NamedTuple):
-    """`log_density(position, data, structure)`; compiled once for each function and structure."""
+class LogDensity(NamedTuple):
+    """`function(position, data, structure)`, compiled once for each function and structure.
 
-    log_density: Callable[[Any, Any, Any], Any]
-    data: Any
+    `data` is any nesting of tuples of arrays and numbers.
+    """
+
+    function: Callable[..., Tensor]
+    data: object
     structure: Hashable = None
 
 
@@ -38,12 +45,12 @@ class Chains:
 
 
 class _Tuning(NamedTuple):
-    """position = centre + root @ round position. `adapting` is 1 in warm-up, 0 after."""
+    """position = centre + factor @ round position. `adapting` is true during warm-up."""
 
-    centre: Any
-    root: Any
-    target_acceptance: Any
-    adapting: Any
+    centre: Array
+    factor: Array
+    target_acceptance: float
+    adapting: bool
 
 
 @compiled(static=2)
@@ -52,19 +59,19 @@ def _advance(
     structure: Hashable,
     seed: jax.Array,
     position: jax.Array,
-    averaging: Any,
+    averaging: Averaging,
     tuning: _Tuning,
-    data: Any,
-) -> tuple[Any, tuple[jax.Array, ...]]:
+    data: object,
+) -> tuple[Averaging, tuple[jax.Array, ...]]:
     """One block of one chain: the step-size state, and positions, divergences and steps."""
     kernel = nuts.build_kernel()
     _, update, final = dual_averaging_adaptation(tuning.target_acceptance)
 
     # BlackJAX counts a NaN energy as a divergence, so the density need not guard its edges.
     def round_density(point: jax.Array) -> jax.Array:
-        return log_density(tuning.centre + tuning.root @ point, data, structure)
+        return log_density(tuning.centre + tuning.factor @ point, data, structure)
 
-    def iterate(carry: Any, key: jax.Array) -> tuple[Any, Any]:
+    def iterate(carry: tuple, key: jax.Array) -> tuple[tuple, tuple]:
         state, averaging = carry
         size = jnp.where(tuning.adapting, jnp.exp(averaging.log_step_size), final(averaging))
         state, info = kernel(
@@ -82,9 +89,9 @@ def _advance(
 
 @double_precision()
 def run_nuts(
-    target: Target,
+    density: LogDensity,
     centre: Array,
-    root: Array,
+    factor: Array,
     rng: np.random.Generator,
     *,
     chains: int,
@@ -93,23 +100,26 @@ def run_nuts(
     target_acceptance: float,
     thinning: int = 1,
 ) -> Chains:
-    """Sample from starting points scattered as N(centre, root rootᵀ).
+    """Sample from starting points scattered as N(centre, factor factorᵀ).
 
     The chains run in turn: under vmap each iteration would wait for the longest trajectory. They
     share one step size and one metric, which is corrected from their draws halfway through warm-up.
     """
-    data = jax.device_put(target.data)
+    # As arrays, Python's numbers and NumPy's share one compilation.
+    data = jax.device_put(jax.tree.map(np.asarray, density.data))
     positions = rng.standard_normal((chains, len(centre)))
 
-    def phase(averaging: Any, iterations: int, adapting: bool) -> tuple[Any, list[Array]]:
-        tuning = jax.device_put(_Tuning(centre, root, np.float64(target_acceptance), adapting))
+    def phase(
+        averaging: Averaging, iterations: int, adapting: bool
+    ) -> tuple[Averaging, list[Array]]:
+        tuning = jax.device_put(_Tuning(centre, factor, np.float64(target_acceptance), adapting))
         blocks = []
-        for _ in range(-(-iterations // BLOCK)):
+        for _ in range(math.ceil(iterations / BLOCK)):
             traces = []
             for chain in range(chains):
                 start = rng.integers(2**32, dtype=np.uint32), positions[chain].copy(), averaging
                 averaging, trace = _advance(
-                    target.log_density, target.structure, *start, tuning, data
+                    density.function, density.structure, *start, tuning, data
                 )
                 positions[chain] = np.asarray(trace[0])[-1]
                 traces.append(trace)
@@ -117,31 +127,34 @@ def run_nuts(
         parts = zip(*blocks, strict=True)
         return averaging, [np.concatenate(part, axis=1)[:, :iterations] for part in parts]
 
-    averaging, (early, _, _) = phase(_averaging(0.25), warmup // 2, adapting=True)
+    averaging, (early, _, _) = phase(_averaging(FIRST_STEP_SIZE), warmup // 2, adapting=True)
+    # The first fifth of these draws still shows where the chains started.
     correction = _metric_correction(early[:, early.shape[1] // 5 :].reshape(-1, len(centre)))
-    root, positions[:] = root @ correction, np.linalg.solve(correction, positions.T).T
+    factor, positions[:] = factor @ correction, np.linalg.solve(correction, positions.T).T
     step_size = float(np.exp(averaging.log_step_size_avg))
     averaging, _ = phase(_averaging(step_size), warmup - warmup // 2, adapting=True)
 
     averaging, (kept, divergent, steps) = phase(averaging, draws * thinning, adapting=False)
     return Chains(
-        draws=centre + kept[:, thinning - 1 :: thinning] @ root.T,
+        draws=centre + kept[:, thinning - 1 :: thinning] @ factor.T,
         divergent=divergent.reshape(chains, draws, thinning).sum(axis=2) > 0,
         step_size=float(np.exp(averaging.log_step_size_avg)),
         mean_steps=float(steps.mean()),
     )
 
 
-def _averaging(step_size: float) -> Any:
-    """A fresh step-size state, in the types that `_advance` returns, lest it compile again."""
-    state = dual_averaging_adaptation(0.8)[0](step_size)
-    return type(state)(*(np.asarray(part, dtype=float) for part in state))
+def _averaging(step_size: float) -> Averaging:
+    """A fresh step-size state, in the types that `_advance` returns, so that it compiles once."""
+    start, _, _ = dual_averaging_adaptation(
+        target=np.nan
+    )  # the start does not depend on the target
+    return Averaging(*(np.asarray(part, dtype=float) for part in start(step_size)))
 
 
 def _metric_correction(draws: Array) -> Array:
-    """A root of the covariance of nearly round draws, keeping only what exceeds their noise."""
+    """A factor of the covariance of nearly round draws, keeping only what exceeds their noise."""
     count, size = draws.shape
-    sd = np.sqrt((count * draws.var(axis=0) + 20) / (count + 20))
+    sd = np.sqrt((count * draws.var(axis=0) + PRIOR_DRAWS) / (count + PRIOR_DRAWS))
     scaled = (draws - draws.mean(axis=0)) / sd
     values, vectors = np.linalg.eigh(scaled.T @ scaled / count)
     # The largest eigenvalue that chance gives (Marchenko-Pastur) if half the draws are effective.
