@@ -1,6 +1,7 @@
 """What the catches say on their own: which are known, and how regular they are."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Catches:
         """The positions of the years in which F is estimated at some age."""
         return np.flatnonzero(self.unknown.any(axis=1))
 
+    @cached_property
     def irregularity(self) -> tuple[float, Array]:
         """How far log catches are from a separable fishery: overall, and (true ages,) by age.
 

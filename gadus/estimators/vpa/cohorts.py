@@ -42,9 +42,8 @@ def rebuild(
     given_f = fishery.rough_f
     cohorts = cohort_analysis(last, catch * fishery.rough_correction, given_f, true_m)
     if structure.sizes.f:
-        given_f = _estimated_f(
-            parameters.f, with_plus_group(cohorts, m, parameters, fishery), fishery
-        )
+        first_pass = with_plus_group(cohorts, m, parameters, fishery)
+        given_f = _estimated_f(parameters.f, first_pass, fishery)
         if structure.tied:
             last = last * xp.exp(-_last_year_excess_f(given_f, fishery))
     if structure.baranov:
@@ -59,11 +58,11 @@ def rebuild(
 def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Cohorts:
     """The true ages, from each cohort's `last` survivors. A cell has a catch or a given F."""
     xp, (ages, years) = namespace(last), m.shape[-2:]
-    exp_m, exp_half_m = xp.exp(m + given_f), xp.exp(m / 2)
+    exp_m, catch_exp_half_m = xp.exp(m + given_f), catch * xp.exp(m / 2)
 
     def pope(survivors: Array, age: int | slice) -> Array:
         # (2) N = surv exp(M) + C exp(M/2). Where F is given, C is 0: (6) N = surv exp(F + M).
-        return survivors * exp_m[..., age, :] + catch[..., age, :] * exp_half_m[..., age, :]
+        return survivors * exp_m[..., age, :] + catch_exp_half_m[..., age, :]
 
     # From the last true age down, all years at once: surv(y, a - 1) = N(y + 1, a).
     rows = [last[..., :years]]
@@ -72,7 +71,7 @@ def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Coho
         rows.append(xp.concatenate([pope(rows[-1], age)[..., 1:], in_last_year], axis=-1))
     survivors = xp.stack(rows[::-1], axis=-2)
     # (3) F = log(N / surv) - M, in a form that stays exact as F goes to 0.
-    f = given_f + xp.log1p(catch / (survivors * exp_half_m))
+    f = given_f + xp.log1p(catch_exp_half_m / (survivors * exp_m))
     return Cohorts(pope(survivors, slice(None)), f, m, survivors)
 
 

@@ -88,7 +88,7 @@ def build_problem(
     notes = [*catches.assumptions, *_survey_assumptions(stock, fitted)]
     catch_sd = settings.catch_sd
     if catch_sd is None:
-        catch_sd = min(catches.irregularity()[0], LARGEST_CATCH_SD)
+        catch_sd = min(catches.irregularity[0], LARGEST_CATCH_SD)
         if catches.numbers.any():
             notes.append(
                 f"Catch at age is given an error of log sd {catch_sd:.2f}, judged from how "

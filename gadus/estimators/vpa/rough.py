@@ -9,7 +9,7 @@ from gadus.estimators.vpa.catches import Catches
 
 GUESSED_F = 0.3  # a moderate F for the last year
 SMALL_F = 1e-6  # stands for an F of 0 where a logarithm is needed
-OLDEST_F_LIMITS = (0.01, 2.0)  # keep a stray catch from implying a huge or tiny cohort
+LEAST_F, LARGEST_F = 0.01, 2.0  # at the last true age, so that a stray catch implies no huge cohort
 LEAST_SELECTION = 1e-3  # for ages that were not caught
 AGES_TO_FULL_SELECTION = 3  # assumed if no year has catch at age
 CATCH_CURVE_YEARS = 10
@@ -49,11 +49,10 @@ def rough_vpa(catches: Catches, m: Array) -> RoughVpa:
         if np.isfinite(catches.total[year]):
             exploitable = (alive * np.exp(m[year] / 2) * selection) @ weight[year]
             level = np.log1p(catches.total[year] / exploitable)
-        f[year] = np.where(
-            catches.unknown[year], level * selection, np.log1p(forgone[year] / alive)
-        )
+        from_catch = np.log1p(forgone[year] / alive)
+        f[year] = np.where(catches.unknown[year], level * selection, from_catch)
         if numbers[year, -1] > 0:
-            f[year, -1] = np.clip(f[year, younger_ages(ages)].mean(), *OLDEST_F_LIMITS)
+            f[year, -1] = min(max(f[year, younger_ages(ages)].mean(), LEAST_F), LARGEST_F)
             alive[-1] = forgone[year, -1] / np.expm1(f[year, -1])
         survivors[year] = alive
         alive[:-1] = (alive * np.exp(f[year] + m[year]))[1:]
@@ -66,9 +65,8 @@ def _catch_curve(catches: Catches, m: Array) -> tuple[Array, Array]:
     decline = np.exp(-np.cumsum(m.mean(axis=0) + GUESSED_F))
     if not catches.fished.any():
         selection = np.minimum(np.arange(1, ages + 1) / AGES_TO_FULL_SELECTION, 1.0)
-        caught = np.where(
-            np.isfinite(catches.total), catches.total, (catches.numbers * catches.weight).sum(1)
-        )
+        summed = (catches.numbers * catches.weight).sum(axis=1)
+        caught = np.where(np.isfinite(catches.total), catches.total, summed)
         year = np.flatnonzero(caught > 0)[-1]
         per_recruit = (GUESSED_F * selection * decline) @ catches.weight[year, :ages]
         return selection, decline * caught[year] / per_recruit

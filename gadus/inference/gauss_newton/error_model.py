@@ -36,7 +36,8 @@ class Variances(NamedTuple):
 
     def effect_covariance(self, group: int, lags: Array) -> Array:
         """The covariance of a group's effects at times that are `lags` apart."""
-        return np.exp(2 * self.log_effect_sd[group]) * self.correlation[group] ** lags
+        decay = self.correlation[group] ** np.arange(lags.max() + 1)
+        return np.exp(2 * self.log_effect_sd[group]) * decay[lags]
 
 
 class ErrorModel(NamedTuple):
@@ -51,17 +52,16 @@ class ErrorModel(NamedTuple):
     def split(self, variances: Array) -> Variances:
         """The parts of a vector (..., variances)."""
         groups, rows = self.groups.shape
-        return Variances(*namespace(variances).split(variances, [rows, rows + groups], axis=-1))
+        log_sd, of_effects = variances[..., :rows], variances[..., rows:]
+        return Variances(log_sd, of_effects[..., :groups], of_effects[..., groups:])
 
     def starting_variances(self, correlated: bool) -> Array:
         """A vector of variances to start from. Its length tells whether ρ is estimated."""
         groups, rows = self.groups.shape
-        start = Variances(
-            log_sd=np.full(rows, np.log(STARTING_SD)),
-            log_effect_sd=np.full(groups, self.log_effect_sd_prior.mean),
-            atanh_correlation=np.full(groups * correlated, self.atanh_correlation_prior.mean),
-        )
-        return np.concatenate(start)
+        log_sd = np.full(rows, np.log(STARTING_SD))
+        log_tau = np.full(groups, self.log_effect_sd_prior.mean)
+        atanh_rho = np.full(groups if correlated else 0, self.atanh_correlation_prior.mean)
+        return np.concatenate([log_sd, log_tau, atanh_rho])
 
     def precision(self, variances: Variances) -> Array:
         """(rows, times) 1/σ², times the likelihood weight."""

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.linalg.lapack import dtrtri
 
 from gadus.core.arrays import Array
@@ -53,8 +52,9 @@ class MixedModel:
         """Set the precision of each error, and the prior precision matrix of a point."""
         parts = self.error_model.split(variances)
         self.precision = self.error_model.precision(parts).ravel()[self.observed]
-        covariances = [parts.effect_covariance(g, lags) for g, (_, lags) in enumerate(self.blocks)]
-        self.penalty = block_diag(np.zeros((self.size,) * 2), *map(np.linalg.inv, covariances))
+        self.penalty = np.zeros((self.size + len(self.design),) * 2)
+        for group, (block, lags) in enumerate(self.blocks):
+            self.penalty[block, block] = np.linalg.inv(parts.effect_covariance(group, lags))
 
     def around(self, point: Array, offsets: Array) -> tuple[Array, Array]:
         """The observed errors and the other residuals, with each row of `offsets` added."""
@@ -65,9 +65,8 @@ class MixedModel:
     def linearise(self, point: Array) -> Linearised:
         # Forward differences in one NumPy call are as quick as JAX's Jacobian, and save each
         # process the ten seconds that compiling it takes. The first row is the point itself.
-        errors, others = self.around(
-            point, DIFFERENCE_STEP * np.eye(self.size + 1, self.size, k=-1)
-        )
+        offsets = DIFFERENCE_STEP * np.eye(self.size + 1, self.size, k=-1)
+        errors, others = self.around(point, offsets)
         return Linearised(
             errors=errors[0] - point[self.size :] @ self.design,
             others=others[0],
