@@ -30,15 +30,15 @@ def against_paper(results, scenario, estimator):
 def main(folder):
     results = StudyResults.read(Path(folder))
     rows = [HEADINGS, ["---"] * len(HEADINGS)]
-    for arm in results.arms:
+    for case in results.cases:
         scores = [
-            with_error(results.score(*arm, metric, period), metric == "median_bias", digits=1)
+            with_error(results.score(*case, metric, period), metric == "median_bias", digits=1)
             for metric in ("coverage_95", "median_bias")
             for period in ("all", "terminal")
         ]
-        converged = f"{results.score(*arm, 'converged').value:.1%}"
-        change = with_error(against_paper(results, *arm), signed=True)
-        rows.append([*arm, *scores, converged, change, judge(results, *arm).grade])
+        converged = f"{results.score(*case, 'converged').value:.1%}"
+        change = with_error(against_paper(results, *case), signed=True)
+        rows.append([*case, *scores, converged, change, judge(results, *case).grade])
     print("\n".join(f"| {' | '.join(row)} |" for row in rows))
 
 

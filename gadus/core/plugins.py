@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,3 +28,11 @@ def load_plugin(reference: str, folder: Path | None = None) -> Any:
             f"Plug-in '{reference}': '{module_name}' defines no '{name}'. Write it as module:name."
         )
     return getattr(module, name)
+
+
+def find_function(named: str | Callable[..., Any], folder: Path | None) -> Callable[..., Any]:
+    """The function itself, or the one that `module:name` names."""
+    function = load_plugin(named, folder) if isinstance(named, str) else named
+    if not callable(function):
+        raise InputError(f"Plug-in '{named}' is not a function. Name one as module:name.")
+    return function

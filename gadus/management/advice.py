@@ -8,58 +8,60 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gadus.core.settings import Settings
-from gadus.management.forecast import Forecast, Target
+from gadus.management.forecast import Forecast
 from gadus.management.options import CatchLevel, catch_of, parse_option
 from gadus.management.rules import NoAdvice, Status
-from gadus.population.fishing import MAX_FBAR
+from gadus.population.fishing import MAX_FBAR, FishingTarget
 from gadus.population.recruitment import StockRecruit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Assessment:
+class PerceivedStock:
     """What an assessor believes about the stock at the start of `year`, as one draw.
 
-    blim: on the outlook's scale; NaN if the assessor has none.
+    blim: on the forecast's scale; NaN if the assessor has none.
     curve: gives the stock-recruit curve behind Fmsy, if there is one.
-    catch_scale: the real catch that one unit of the outlook's catch stands for.
+    catch_scale: the real catch that one unit of the forecast's catch stands for.
     """
 
     year: int
-    outlook: Forecast
+    forecast: Forecast
     blim: float
     curve: Callable[[], StockRecruit | None]
     catch_scale: float = 1.0
 
-    def forecast(self, year: int, quotas: Mapping[int, float]) -> "Assessment":
+    def carried_to(self, year: int, quotas: Mapping[int, float]) -> "PerceivedStock":
         """At the start of a later year, if quotas are taken, and F is recent where none is set."""
-        outlook = self.outlook
+        forecast = self.forecast
         for between in range(self.year, year):
-            target = Target("multiple", 1.0)
+            target = FishingTarget("multiple", 1.0)
             if between in quotas:
-                target = Target("catch", quotas[between] / self.catch_scale)
-            outlook, _ = outlook.after(target)
-        return replace(self, year=year, outlook=outlook)
+                target = FishingTarget("catch", quotas[between] / self.catch_scale)
+            forecast, _ = forecast.step(target)
+        return replace(self, year=year, forecast=forecast)
 
     def ssb_over_blim(self) -> float:
         """In `year`, with recent F up to spawning time."""
-        return float(self.outlook.fished(Target("multiple", 1.0))[0].ssb[0] / self.blim)
+        return float(self.forecast.apply_target(FishingTarget("multiple", 1.0)).ssb[0] / self.blim)
 
     def catch_at(self, fbar: float) -> float:
         """The catch in `year` at this Fbar."""
-        return float(self.outlook.fished(Target("fbar", fbar))[0].catch[0] * self.catch_scale)
+        return float(
+            self.forecast.apply_target(FishingTarget("fbar", fbar)).catch[0] * self.catch_scale
+        )
 
     def fbar_of(self, level: str) -> float:
         """The Fbar that an option such as "f0.1" stands for in this assessment."""
-        option, outlook, stock = parse_option(level), self.outlook, self.outlook.stock
+        option, forecast, stock = parse_option(level), self.forecast, self.forecast.stock
         if option.kind == "fbar":
             return option.value
         if option.kind == "multiple":
-            recent = outlook.recent_f[0] @ stock.mean_mortality_weights
+            recent = forecast.recent.f[0] @ stock.mean_mortality_weights
             return min(float(option.value * recent), MAX_FBAR)
         if option.kind == "years":
-            return float(option.mean_over_years(outlook.fbar[0], stock.years))
+            return float(option.mean_over_years(forecast.past_fbar[0], stock.years))
         curve = self.curve() if option.kind == "fmsy" else None
-        value = float(option.reference_point(outlook.per_recruit, curve)[0])
+        value = float(option.reference_point(forecast.per_recruit, curve)[0])
         if np.isnan(value):
             raise NoAdvice(f"{level} does not exist: {option.why_absent()}")
         return value

@@ -12,16 +12,17 @@ from pydantic import Field
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
 from gadus.core.settings import Settings, validate
-from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import Fit
-from gadus.estimators.registry import BUILT_IN, find_estimator
-from gadus.management.advice import Assessment
-from gadus.management.forecast import RECENT_YEARS, Forecast, biology_of
+from gadus.estimators.registry import BUILT_IN
+from gadus.estimators.specification import EstimatorSpec
+from gadus.management.advice import PerceivedStock
+from gadus.management.forecast import RECENT_YEARS, Forecast
 from gadus.management.rules import NoAdvice
 from gadus.operating_models.noise import autocorrelate
-from gadus.operating_models.population import Population
+from gadus.operating_models.true_population import TruePopulation
 from gadus.population.cohorts import State, baranov_catch
-from gadus.population.recruitment import StockRecruit, fit_recruitment
+from gadus.population.step import Conditions
 from gadus.stocks.stock import Stock
 
 # Fbar summed over years. Survey year effects of 0.3 leave such a sum of Z - M about 0.4 in error.
@@ -30,7 +31,7 @@ MAX_LAG = 5
 
 
 class Assessor(Protocol):
-    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+    def start(self, population: TruePopulation, horizon: int) -> Callable[[int], PerceivedStock]:
         """For one replicate, a function from the last year of data, at most `horizon`."""
 
 
@@ -38,18 +39,17 @@ class Assessor(Protocol):
 class Refit:
     """A real estimator, which sees the observations and nothing else."""
 
-    estimator: Estimator
-    settings: Settings
+    spec: EstimatorSpec
 
-    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
+    def start(self, population: TruePopulation, horizon: int) -> Callable[[int], PerceivedStock]:
         previous: Fit | None = None
 
-        def assess(last_year: int) -> Assessment:
+        def assess(last_year: int) -> PerceivedStock:
             nonlocal previous
             data = population.observe(last_year)
-            seed = int(population.world.noise.generator("fit", last_year).integers(2**31))
+            seed = int(population.realisation.noise.generator("fit", last_year).integers(2**31))
             context = FitContext(horizon=horizon, previous=previous, seed=seed)
-            fit = self.estimator.fit(data, self.settings, context)
+            fit = self.spec.fit_stock(data, context)
             if not fit.converged:
                 raise NoAdvice(fit.message or "the fit did not converge")
             previous = fit
@@ -65,20 +65,17 @@ class Shortcut(Settings):
     autocorrelation: float = Field(default=0.5, gt=-1, lt=1)
     bias: float = Field(default=0.0, gt=-1, le=10)
 
-    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
-        world = population.world
-        first = world.model.last_past_year - MAX_LAG
-        shocks = world.noise.normal("assessment", np.arange(first, horizon + 1))[:, 0]
+    def start(self, population: TruePopulation, horizon: int) -> Callable[[int], PerceivedStock]:
+        realisation = population.realisation
+        first = realisation.model.last_past_year - MAX_LAG
+        shocks = realisation.noise.normal("assessment", np.arange(first, horizon + 1))[:, 0]
         errors = (1 + self.bias) * np.exp(self.sd * autocorrelate(shocks, self.autocorrelation))
 
-        def assess(last_year: int) -> Assessment:
+        def assess(last_year: int) -> PerceivedStock:
             truth, error = _truth(population, last_year), errors[last_year - first]
-            outlook = replace(
-                truth.outlook,
-                numbers=truth.outlook.numbers * error,
-                recruitment=truth.outlook.recruitment * error,
-            )
-            return replace(truth, outlook=outlook)
+            numbers, recruits = truth.forecast.numbers, np.asarray(truth.forecast.recruits)
+            forecast = replace(truth.forecast, numbers=numbers * error, recruits=recruits * error)
+            return replace(truth, forecast=forecast)
 
         return assess
 
@@ -86,19 +83,20 @@ class Shortcut(Settings):
 class Perfect(Settings):
     """Knows the advice year itself: numbers, recruits, selectivity, M and weights. No lag."""
 
-    def start(self, population: Population, horizon: int) -> Callable[[int], Assessment]:
-        def assess(last_year: int) -> Assessment:
-            truth, stock = _truth(population, population.year - 1), population.world.stock
-            row = population.year - stock.years[0]
-            outlook = replace(
-                truth.outlook,
-                numbers=population.numbers[None],
-                recruitment=population.numbers[None, :1],
-                selectivity=population.selectivity[None],
-                m=population.m[None],
-                biology=biology_of(stock, slice(row, row + 1)),
+    def start(self, population: TruePopulation, horizon: int) -> Callable[[int], PerceivedStock]:
+        def assess(last_year: int) -> PerceivedStock:
+            truth, (selectivity, m, biology) = (
+                _truth(population, population.year - 1),
+                population.conditions,
             )
-            return replace(truth, outlook=outlook)
+            recruits = population.realisation.recruits_in(population.row)
+            forecast = replace(
+                truth.forecast,
+                numbers=population.older[None],
+                recruits=(lambda ssb: recruits(ssb[0])) if callable(recruits) else recruits,
+                conditions=Conditions(selectivity[None], m[None], biology),
+            )
+            return replace(truth, forecast=forecast)
 
         return assess
 
@@ -126,41 +124,39 @@ def find_assessor(
             "Name your own as module:name."
         )
     try:
-        estimator = find_estimator(name, folder)
-        if estimator.kind != "stock":
-            raise InputError(f"'{estimator.name}' models growth, not a stock. Choose another.")
-        if stock is None:
-            return Refit(estimator, validate(estimator.settings, settings, "settings"))
-        return Refit(estimator, estimator.configure(stock, preset, settings))
+        spec = EstimatorSpec.resolve(name, stock, preset, settings, folder)
+        if spec.estimator.kind != "stock":
+            raise InputError(f"'{spec.estimator.name}' models growth, not a stock. Choose another.")
+        return Refit(spec)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
 
-def assessment_of(fit: Fit, data: Stock) -> Assessment:
+def assessment_of(fit: Fit, data: Stock) -> PerceivedStock:
     """What a fit of `data` tells managers."""
     if fit.state is None:
         raise NoAdvice("the fit has no `state` (numbers and mortality at age) to forecast from")
     stock, state = fit.stock, _one_draw(fit.state, len(fit.stock.years))
-    outlook, scale = Forecast.of(state, stock, fit.absolute), 1.0
+    forecast, scale = Forecast.of(state, stock, fit.absolute), 1.0
     if not fit.absolute:
-        outlook, scale = _tied_to_catches(fit.state, outlook, data)
-    return Assessment(
+        forecast, scale = _tied_to_catches(fit.state, forecast, data)
+    return PerceivedStock(
         year=int(stock.years[-1]) + 1,
-        outlook=outlook,
-        blim=np.nan if fit.blim is None else float(fit.blim.of(outlook.ssb[0], stock.years)),
-        curve=partial(_fitted_curve, state, outlook),
+        forecast=forecast,
+        blim=np.nan if fit.blim is None else float(fit.blim.of(forecast.ssb[0], stock.years)),
+        curve=partial(forecast.fitted_curve, "beverton-holt"),
         catch_scale=scale,
     )
 
 
-def _tied_to_catches(state: State, outlook: Forecast, data: Stock) -> tuple[Forecast, float]:
-    """Selectivity, and reported catch over the catch that a survey-only fit implies, of late.
+def _tied_to_catches(state: State, forecast: Forecast, data: Stock) -> tuple[Forecast, float]:
+    """Recent selectivity, and reported catch over the catch that a survey-only fit implies.
 
     Dividing by an estimated F near 0 would give any advice at all. So the recent years pass over
     closures and reach back until they hold enough fishing; if they hold hardly any, some is
     assumed, which errs towards a small catch. The last year is left out: its Z is mostly a guess.
     """
-    stock, weights = outlook.stock, outlook.stock.mean_mortality_weights
+    stock, weights = forecast.stock, forecast.stock.mean_mortality_weights
     assert data.catch_total is not None
     reported = data.catch_total[stock.years - data.years[0]]
     fished = np.flatnonzero(reported[:-1] > 0)[::-1]
@@ -169,38 +165,37 @@ def _tied_to_catches(state: State, outlook: Forecast, data: Stock) -> tuple[Fore
     needed = np.searchsorted(np.cumsum(state.f[fished] @ weights), ENOUGH_FISHING) + 1
     rows = fished[: max(int(needed), RECENT_YEARS)]
     lacking = max(LEAST_FISHING - (state.f[rows] @ weights).sum(), 0.0) / len(rows)
-    f = state.f[rows] + lacking * outlook.selectivity[0]
+    f = state.f[rows] + lacking * forecast.recent.selectivity[0]
     fbar = f @ weights
     selectivity: Array = f.sum(axis=0) / fbar.sum()
-    biomass = state.numbers[rows] * biology_of(stock, rows)[1]
+    biomass = state.numbers[rows] * stock.filled_catch_weight[rows]
     implied = baranov_catch(biomass, fbar[:, None] * selectivity, state.m[rows]).sum(axis=1)
     # As harvest rates the years count alike, so the errors of successive Zs cancel.
     exploitable = biomass @ selectivity
     scale = (reported[rows] / exploitable).sum() / (implied / exploitable).sum()
-    return replace(outlook, selectivity=selectivity[None]), float(scale)
+    conditions = forecast.conditions._replace(selectivity=selectivity[None])
+    return replace(forecast, conditions=conditions), float(scale)
 
 
-def _truth(population: Population, last_year: int) -> Assessment:
-    world = population.world
-    stock = world.stock.between(world.years[0], last_year)
+def _truth(population: TruePopulation, last_year: int) -> PerceivedStock:
+    realisation = population.realisation
+    stock = realisation.stock.between(realisation.years[0], last_year)
     state = _one_draw(population.state, len(stock.years))
-    if (unlowered := world.model.assumed_m) is not None:
-        in_past = stock.years[:, None] <= world.model.last_past_year
-        m = np.where(in_past, unlowered[: len(stock.years)], stock.natural_mortality)
+    if (assumed_m := realisation.model.assumed_m) is not None:
+        in_past = stock.years[:, None] <= realisation.model.last_past_year
+        m = np.where(in_past, assumed_m[: len(stock.years)], stock.natural_mortality)
         stock = replace(stock, natural_mortality=m)
-    outlook = Forecast.of(state, stock, absolute=unlowered is None)
-    return Assessment(
+    forecast = Forecast.of(state, stock, absolute=assumed_m is None)
+    return PerceivedStock(
         year=last_year + 1,
-        outlook=outlook,
+        forecast=forecast,
         blim=population.blim,
-        curve=lambda: world.model.recruitment.curve_of(world.draw) or _fitted_curve(state, outlook),
+        curve=lambda: (
+            realisation.model.recruitment.curve_of(realisation.draw)
+            or forecast.fitted_curve("beverton-holt")
+        ),
     )
 
 
 def _one_draw(state: State, years: int) -> State:
     return State(state.numbers[None, :years], state.f[None, :years], state.m[None, :years])
-
-
-def _fitted_curve(state: State, outlook: Forecast) -> StockRecruit | None:
-    first_age = int(outlook.stock.ages[0])
-    return fit_recruitment("beverton-holt", outlook.ssb, state.numbers[..., 0], first_age)

@@ -1,32 +1,33 @@
 """A stock stepped forward from its assessment, every draw at once."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
-from gadus.population.cohorts import State, baranov_catch, spawning_biomass, survivors
-from gadus.population.fishing import fbar_for_catch
+from gadus.population.cohorts import State, spawning_biomass, survivors
+from gadus.population.fishing import FishingTarget
 from gadus.population.per_recruit import PerRecruit
-from gadus.population.recent import recent_selectivity
-from gadus.population.recruitment import stock_recruit_pairs
-from gadus.stocks.stock import Blim, Stock
+from gadus.population.recent import RecentConditions
+from gadus.population.recruitment import (
+    MIN_PAIRS_FOR_FMSY,
+    CurveKind,
+    RecruitPool,
+    StockRecruit,
+    stock_recruit_pairs,
+)
+from gadus.population.step import Conditions, FishedYear, Recruits, step_year
+from gadus.stocks.stock import Stock
 
 RECENT_YEARS = 3
 RECRUITMENT_YEARS = 10
 
 
-class Target(NamedTuple):
-    """What is fished in a year: an Fbar, a catch in weight, or a multiple of recent F at age."""
-
-    kind: Literal["fbar", "catch", "multiple"]
-    value: Array | float
-
-
-class Year(NamedTuple):
-    """One projected year; each (draws,)."""
+class Trajectory(NamedTuple):
+    """Projected years; each is (draws, years)."""
 
     ssb: Array
     catch: Array
@@ -36,25 +37,23 @@ class Year(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Forecast:
-    """The start of the first year that has not been fished. Tables are (draws, ages).
+    """The start of the first year that has not been fished.
 
-    numbers: survivors, without the recruits.
-    ssb: (draws, years) so far. fbar: (draws, years) of the assessment.
-    recruitment: (draws, years) to resample; recruits per spawner if there is an `rng`.
-    biology: (5, recent years, ages) stock weight, catch weight, maturity, and the shares of F and
-        of M before spawning.
-    rng: resamples biology and recruitment. Without it they hold one year, their means.
+    assessed: the assessment's state, (draws, years, ages) over the years of `stock`.
+    numbers: (draws, ages) survivors, without the recruits.
+    ssb: (draws, years) so far.
+    recruits, conditions: those of every year to come, unless there is an `rng`.
+    rng: resamples recent biology, and recruits per spawner from the `pool`.
     """
 
     stock: Stock
+    assessed: State
     numbers: Array
     ssb: Array
-    fbar: Array
-    recruitment: Array
-    selectivity: Array
-    recent_f: Array
-    m: Array
-    biology: Array
+    recent: RecentConditions
+    conditions: Conditions
+    recruits: Recruits
+    pool: RecruitPool | None
     rng: np.random.Generator | None
 
     @classmethod
@@ -62,129 +61,74 @@ class Forecast:
         cls, state: State, stock: Stock, absolute: bool, rng: np.random.Generator | None = None
     ) -> "Forecast":
         """From a state (draws, years, ages) over the years of `stock`."""
-        fbar = state.f @ stock.mean_mortality_weights
-        known = len(stock.years) - last_f_unknown(stock, absolute)
-        recent = slice(max(known - RECENT_YEARS, 0), known)
-        selectivity = recent_selectivity(state.f[:, :known], stock, RECENT_YEARS, not absolute)
-        if absolute:
-            recent_f, m = selectivity * fbar[:, recent].mean(axis=1)[:, None], state.m
-        else:
-            # The state's M is lowered wherever Z fell under it, which says nothing of the future.
-            recent_f = state.f[:, recent].mean(axis=1)
-            m = np.broadcast_to(stock.natural_mortality, state.f.shape)
-        last_f = state.f[:, -1] if known == len(stock.years) else recent_f
-        ssb, biology = (
-            spawning_biomass(state.numbers, state.f, state.m, stock),
-            biology_of(stock, slice(-RECENT_YEARS, None)),
-        )
-        biology[2] = stock.maturity[maturity_rows(stock)]
+        numbers, f, m = state.numbers, state.f, state.m
+        recent = RecentConditions.of(f, m, stock, RECENT_YEARS, not absolute, maturity_rows(stock))
+        last_f = recent.f if absolute and stock.catch_lag else f[:, -1]
+        ssb = spawning_biomass(numbers, f, m, stock)
+        log_recruits = np.log(np.maximum(numbers[:, -RECRUITMENT_YEARS:, 0], 1e-300))
         return cls(
             stock=stock,
-            numbers=survivors(state.numbers[:, -1], last_f + state.m[:, -1], stock.plus_group),
+            assessed=state,
+            numbers=survivors(numbers[:, -1], last_f + m[:, -1], stock.plus_group),
             ssb=ssb,
-            fbar=fbar,
-            recruitment=_recruitment(state.numbers[..., 0], ssb, stock, rng is not None),
-            selectivity=selectivity,
-            recent_f=recent_f,
-            m=np.maximum(m[:, -RECENT_YEARS:].mean(axis=1), 0.0),
-            biology=biology.mean(axis=1, keepdims=True) if rng is None else biology,
+            recent=recent,
+            conditions=recent.mean,
+            recruits=np.exp(log_recruits.mean(axis=1)),
+            pool=None if rng is None else _recruits_per_spawner(ssb, numbers[..., 0], stock),
             rng=rng,
         )
 
-    def after(self, target: Target) -> tuple["Forecast", Year]:
+    def apply_target(self, target: FishingTarget) -> FishedYear:
+        """The coming year, if it is fished at `target`."""
+        (selectivity, m, biology), recruits = self.conditions, self.recruits
+        if self.rng is not None and self.pool is not None:
+            (draws, year_classes), recent = self.pool.values.shape, self.recent.biology
+            weight_rows, ogive_rows = self.rng.integers(len(recent.maturity), size=(2, draws))
+            biology = recent.at(weight_rows)._replace(maturity=recent.maturity[ogive_rows])
+            picks: Array = self.rng.integers(year_classes, size=(draws,))
+            recruits = partial(self.pool.recruits, np.arange(draws), picks)
+        pattern = self.recent.f if target.kind == "multiple" else selectivity
+        conditions = Conditions(pattern, m, biology)
+        return step_year(self.numbers, recruits, self.ssb, self.stock.ages[0], conditions, target)
+
+    def step(self, target: FishingTarget) -> tuple["Forecast", FishedYear]:
         """Fish one year, and move on to the next."""
-        year, numbers, f = self.fished(target)
-        following = replace(
-            self,
-            numbers=survivors(numbers, f + self.m, self.stock.plus_group),
-            ssb=np.concatenate([self.ssb, year.ssb[:, None]], axis=1),
-        )
-        return following, year
+        year = self.apply_target(target)
+        ssb = np.concatenate([self.ssb, year.ssb[:, None]], axis=1)
+        return replace(self, numbers=year.survivors(self.stock.plus_group), ssb=ssb), year
 
-    def fished(self, target: Target) -> tuple[Year, Array, Array]:
-        """The coming year, with its numbers and F at age."""
-        draws, lag = len(self.numbers), int(self.stock.ages[0])
-        if self.rng is None:
-            biology, recruitment = self.biology[:, 0], self.recruitment[:, 0]
-        else:
-            weighed, staged = self.rng.integers(self.biology.shape[1], size=(2, draws))
-            biology = self.biology[:, weighed]
-            biology[2] = self.biology[2, staged]
-            picks = self.rng.integers(self.recruitment.shape[1], size=draws)
-            recruitment = self.recruitment[np.arange(draws), picks]
-        weight, catch_weight, maturity, f_before, m_before = biology
-        numbers = self.numbers.copy()
-        spawners = self.ssb[:, -max(lag, 1)]
-        # At age 0 the recruits come from this year's SSB, which hangs on the F that a catch needs.
-        for _ in range(4 if lag == 0 and self.rng is not None else 1):
-            numbers[:, 0] = recruitment if self.rng is None else recruitment * spawners
-            f = self._f(target, numbers, catch_weight)
-            alive = numbers * np.exp(-f * f_before - self.m * m_before)
-            spawners = np.vecdot(alive, weight * maturity)
-        year = Year(
-            ssb=spawners,
-            catch=np.vecdot(baranov_catch(numbers, f, self.m), catch_weight),
-            recruitment=numbers[:, 0],
-            fbar=f @ self.stock.mean_mortality_weights,
-        )
-        return year, numbers, f
-
-    def run(self, target: Target, years: int) -> Year:
-        """The same target year after year; each quantity is (draws, years)."""
-        outlook, results = self, []
+    def run(self, target: FishingTarget, years: int) -> Trajectory:
+        """The same target year after year."""
+        forecast, results = self, []
         for _ in range(years):
-            outlook, year = outlook.after(target)
-            results.append(year)
-        return Year(*np.stack(results, axis=-1))
+            forecast, year = forecast.step(target)
+            fbar = year.f @ self.stock.mean_mortality_weights
+            results.append((year.ssb, year.catch, year.numbers[:, 0], fbar))
+        return Trajectory(*np.stack(results, axis=-1))
+
+    @property
+    def past_fbar(self) -> Array:
+        """(draws, years) Fbar of the assessment."""
+        return self.assessed.f @ self.stock.mean_mortality_weights
 
     @property
     def per_recruit(self) -> PerRecruit:
-        """A cohort's life under recent conditions."""
-        weight, catch_weight, maturity, f_before, m_before = self.biology.mean(axis=1)
-        return PerRecruit(
-            selectivity=self.selectivity,
-            m=self.m,
-            stock_weight=weight,
-            catch_weight=catch_weight,
-            maturity=maturity,
-            plus_group=self.stock.plus_group,
-            f_before_spawning=f_before,
-            m_before_spawning=m_before,
+        """A cohort's life under the forecast's conditions."""
+        return PerRecruit(*self.conditions, self.stock.plus_group)
+
+    def fitted_curve(self, kind: CurveKind) -> StockRecruit | None:
+        """A stock-recruit curve for each draw of the assessment; None if pairs are too few."""
+        ssb, recruits, years = stock_recruit_pairs(
+            self.ssb, self.assessed.numbers[..., 0], self.stock
         )
-
-    def _f(self, target: Target, numbers: Array, catch_weight: Array) -> Array:
-        value = np.asarray(target.value)
-        if target.kind == "multiple":
-            return value[..., None] * self.recent_f
-        if target.kind == "catch":
-            value = fbar_for_catch(value, numbers, self.selectivity, self.m, catch_weight)
-        return value[..., None] * self.selectivity
-
-
-def projected_risk(
-    state: State,
-    stock: Stock,
-    blim: Blim,
-    absolute: bool,
-    target: Target,
-    years: int,
-    rng: np.random.Generator,
-) -> Array:
-    """(years,) P(SSB < Blim) after the last year of a state (draws, years, ages)."""
-    outlook = Forecast.of(state, stock, absolute, rng)
-    limit = blim.of(outlook.ssb, stock.years)
-    return (outlook.run(target, years).ssb < limit[:, None]).mean(axis=0)
-
-
-def last_f_unknown(stock: Stock, absolute: bool) -> bool:
-    """Whether catches end before the surveys do, so that the last year's F is only a prior."""
-    tables = [table for table in (stock.catch_numbers, stock.catch_total) if table is not None]
-    seen = any(np.isfinite(table[-1]).any() for table in tables)
-    return absolute and bool(tables) and not seen
+        return StockRecruit.fit(kind, ssb, recruits) if len(years) >= MIN_PAIRS_FOR_FMSY else None
 
 
 def maturity_rows(stock: Stock) -> slice:
-    """The recent years, passing over a last ogive that only repeats the newest one measured."""
+    """The recent years, passing over a last ogive that only repeats the newest one measured.
+
+    This is what the projections of Fernández and others (2008) do.
+    """
     ogives = stock.maturity[-RECENT_YEARS - 1 :]
     if len(ogives) > RECENT_YEARS:
         changed = (ogives[1:] != ogives[:-1]).any(axis=1)
@@ -193,32 +137,12 @@ def maturity_rows(stock: Stock) -> slice:
     return slice(-RECENT_YEARS, None)
 
 
-def _recruitment(recruits: Array, ssb: Array, stock: Stock, per_spawner: bool) -> Array:
-    if not per_spawner:
-        logs = np.log(np.maximum(recruits[:, -RECRUITMENT_YEARS:], 1e-300))
-        return np.exp(logs.mean(axis=1, keepdims=True))
-    spawners, recruits = stock_recruit_pairs(ssb, recruits, int(stock.ages[0]))
-    usable = (spawners > 0).all(axis=0)
-    if not usable.any():
+def _recruits_per_spawner(ssb: Array, recruits: Array, stock: Stock) -> RecruitPool:
+    ssb, recruits, years = stock_recruit_pairs(ssb, recruits, stock)
+    if not years.size:
         raise InputError(
             f"'{stock.name}' has no year class whose parents' SSB is known and above 0, so "
             f"recruitment cannot be projected. Give more than {stock.ages[0]} years of data, "
             "with weights and maturity above 0."
         )
-    return recruits[:, usable] / spawners[:, usable]
-
-
-def biology_of(stock: Stock, rows: slice | Array) -> Array:
-    """An outlook's `biology`, (5, rows, ages), from some of the stock's years."""
-    caught = stock.stock_weight if stock.catch_weight is None else stock.catch_weight
-    tables = (
-        stock.stock_weight,
-        caught,
-        stock.maturity,
-        stock.f_before_spawning,
-        stock.m_before_spawning,
-    )
-    biology = np.array([table[rows] for table in tables], dtype=float)
-    # An age that was not caught has no catch weight, but it may be caught in future.
-    biology[1] = np.where(biology[1] > 0, biology[1], biology[0])
-    return biology
+    return RecruitPool.of(ssb, recruits, per_spawner=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from gadus.management.advice import Assessment, Limits
+from gadus.management.advice import Limits, PerceivedStock
 from gadus.management.assessors import Assessor
 from gadus.management.rules import NoAdvice, OwnRule, Rule, Status
-from gadus.operating_models.population import Population
+from gadus.operating_models.true_population import TruePopulation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class Manager:
     def __init__(
         self,
         procedure: Procedure,
-        population: Population,
+        population: TruePopulation,
         starting_catch: float,
         lag: int,
         last_year: int,
@@ -78,20 +78,20 @@ class Manager:
 
     def _decide(self, year: int) -> Decision:
         last_data = year - self._lag
-        forecast = None
+        perceived = None
         if self._assess is not None:
-            forecast = self._assess(last_data).forecast(year, self._quotas)
+            perceived = self._assess(last_data).carried_to(year, self._quotas)
         status = Status(
             year=year,
-            ssb_over_blim=math.nan if forecast is None else forecast.ssb_over_blim(),
+            ssb_over_blim=math.nan if perceived is None else perceived.ssb_over_blim(),
             previous_advice=self._previous,
             last_open_advice=self._last_open,
             starting_catch=self._starting_catch,
             data=partial(self._observe, last_data),
-            fbar=partial(self._fbar, forecast),
+            fbar=partial(self._fbar, perceived),
         )
         kind, value = self._procedure.rule(status)
-        catch = _needed(forecast).catch_at(float(value)) if kind == "fbar" else float(value)
+        catch = _needed(perceived).catch_at(float(value)) if kind == "fbar" else float(value)
         if not 0 <= catch < math.inf:
             lacking = "SSB / Blim" if math.isnan(status.ssb_over_blim) else "catch"
             raise NoAdvice(f"the assessment gave no finite {lacking}")
@@ -103,15 +103,15 @@ class Manager:
             rule_catch=catch,
         )
 
-    def _fbar(self, forecast: Assessment | None, level: str | float) -> float:
+    def _fbar(self, perceived: PerceivedStock | None, level: str | float) -> float:
         if not isinstance(level, str):
             return level
         if level not in self._fbars:
-            self._fbars[level] = _needed(forecast).fbar_of(level)
+            self._fbars[level] = _needed(perceived).fbar_of(level)
         return self._fbars[level]
 
 
-def _needed(forecast: Assessment | None) -> Assessment:
-    if forecast is None:
+def _needed(perceived: PerceivedStock | None) -> PerceivedStock:
+    if perceived is None:
         raise NoAdvice("the rule works with Fbar, so the procedure needs an `assessor`")
-    return forecast
+    return perceived

@@ -16,16 +16,14 @@ from gadus.estimators.series import Series
 from gadus.management.forecast import (
     RECENT_YEARS,
     Forecast,
-    Target,
-    last_f_unknown,
     maturity_rows,
 )
 from gadus.management.options import Option, check_options, parse_option
-from gadus.management.risk import wilson_interval
-from gadus.population.fishing import MAX_FBAR
+from gadus.management.risk import annual_risk
+from gadus.population.fishing import MAX_FBAR, FishingTarget
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recent import lowered_m_notes
-from gadus.population.recruitment import CurveKind, fit_recruitment
+from gadus.population.recruitment import CurveKind
 from gadus.storage.csv_files import write_csv
 from gadus.storage.files import write_json
 
@@ -75,20 +73,20 @@ def project(
     if not all(np.isfinite(part).all() for part in (state.numbers, state.f, state.m)):
         raise InputError(
             f"The {fit.model} fit of '{stock.name}' has no finite uncertainty to project from "
-            f"({fit.message or 'its draws are not finite'}). Mend the fit first."
+            f"({fit.message or 'its draws are not finite'}). Correct the fit first."
         )
-    outlook = Forecast.of(state, stock, fit.absolute, rng_for(seed, "future"))
-    fitted = fit_recruitment(curve, outlook.ssb, state.numbers[..., 0], int(stock.ages[0]))
+    forecast = Forecast.of(state, stock, fit.absolute, rng_for(seed, "future"))
+    fitted = forecast.fitted_curve(curve)
     wanted = [*map(parse_option, REFERENCE_POINTS), *(o for o in parsed if o.is_reference_point)]
     distinct = {option.label.lower(): option for option in wanted}
-    points = {name: o.reference_point(outlook.per_recruit, fitted) for name, o in distinct.items()}
-    blim = None if fit.blim is None else fit.blim.of(outlook.ssb, stock.years)
+    points = {name: o.reference_point(forecast.per_recruit, fitted) for name, o in distinct.items()}
+    blim = None if fit.blim is None else fit.blim.of(forecast.ssb, stock.years)
     future = stock.years[-1] + 1 + np.arange(years)
 
-    notes, frames = _assumptions(fit, outlook, curve, years), []
+    notes, frames = _assumptions(fit, forecast, curve, years), []
     for option in parsed:
-        target = _target(option, outlook, points, notes)
-        result = replace(outlook, rng=rng_for(seed, "future")).run(target, years)
+        target = _target(option, forecast, points, notes)
+        result = replace(forecast, rng=rng_for(seed, "future")).run(target, years)
         if option.kind == "catch" and (short := (result.fbar >= MAX_FBAR - 1e-9).any(axis=1)).any():
             notes.append(
                 f"In {short.mean():.1%} of draws {option.label} cannot be taken every year; "
@@ -97,9 +95,7 @@ def project(
         quantities = dict(zip(("ssb", "yield", "recruitment", "fbar"), result, strict=True))
         columns = {name: _intervals(values) for name, values in quantities.items()}
         if blim is not None:
-            risk = (result.ssb < blim[:, None]).mean(axis=0)
-            lower, upper = wilson_interval(risk, draws)
-            columns["p_below_blim"] = {"estimate": risk, "lower": lower, "upper": upper}
+            columns["p_below_blim"] = annual_risk(result.ssb < blim[:, None])
         frames += [
             pd.DataFrame({"option": option.label, "quantity": name, "year": future, **values})
             for name, values in columns.items()
@@ -107,7 +103,7 @@ def project(
     return Projection(
         table=pd.concat(frames, ignore_index=True),
         reference_points=_reference_table(points),
-        per_recruit=_per_recruit_table(outlook.per_recruit),
+        per_recruit=_per_recruit_table(forecast.per_recruit),
         history=fit.summary,
         assumptions=tuple(notes),
         details={
@@ -139,23 +135,25 @@ def write_projection(projection: Projection, folder: Path) -> None:
 
 
 def _target(
-    option: Option, outlook: Forecast, points: dict[str, Array], notes: list[str]
-) -> Target:
+    option: Option, forecast: Forecast, points: dict[str, Array], notes: list[str]
+) -> FishingTarget:
     if option.kind in ("fbar", "catch", "multiple"):
-        return Target(option.kind, option.value)  # type: ignore[arg-type]
+        return FishingTarget(option.kind, option.value)  # type: ignore[arg-type]
     if option.kind == "years":
-        return Target("fbar", option.mean_over_years(outlook.fbar, outlook.stock.years))
+        return FishingTarget(
+            "fbar", option.mean_over_years(forecast.past_fbar, forecast.stock.years)
+        )
     values = points[option.label.lower()]
     absent = np.isnan(values)
     problem = f"{option.label} does not exist in {absent.mean():.1%} of draws"
     if absent.mean() > 0.5:
         raise InputError(
-            f"{problem} of '{outlook.stock.name}': {option.why_absent()}. "
+            f"{problem} of '{forecast.stock.name}': {option.why_absent()}. "
             "Choose another option, such as f40%, recent or a number."
         )
     if absent.any():
         notes.append(f"{problem} ({option.why_absent()}); they take the median of the rest.")
-    return Target("fbar", np.where(absent, np.nanmedian(values), values))
+    return FishingTarget("fbar", np.where(absent, np.nanmedian(values), values))
 
 
 def _intervals(draws: Array) -> dict[str, Array]:
@@ -184,14 +182,14 @@ def _per_recruit_table(life: PerRecruit) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _assumptions(fit: Fit, outlook: Forecast, curve: str, years: int) -> list[str]:
+def _assumptions(fit: Fit, forecast: Forecast, curve: str, years: int) -> list[str]:
     stock = fit.stock
     first, last, lag = stock.years[0], stock.years[-1], stock.ages[0]
     recent = f"{max(first, last - RECENT_YEARS + 1)}-{last}"
-    staged = stock.years[maturity_rows(stock)]
-    skipped = f" ({last} repeats {last - 1})" * bool(staged[-1] < last)
+    ogives = stock.years[maturity_rows(stock)]
+    skipped = f" ({last} repeats {last - 1})" if ogives[-1] < last else ""
     notes = [
-        f"Weights are drawn from {recent}, and maturity from {staged[0]}-{staged[-1]}{skipped}. "
+        f"Weights are drawn from {recent}, and maturity from {ogives[0]}-{ogives[-1]}{skipped}. "
         f"M is the mean of {recent}. "
         f"Selectivity and recent F are means over the last {RECENT_YEARS} years with an estimate.",
         f"Recruits per spawner are drawn from the year classes of {first}-{last - lag}.",
@@ -202,7 +200,7 @@ def _assumptions(fit: Fit, outlook: Forecast, curve: str, years: int) -> list[st
             "Recruits per spawner do not fall as the stock grows, so the later years overstate "
             "growth. Use a closed loop for the long term."
         )
-    if last_f_unknown(stock, fit.absolute):
+    if fit.absolute and stock.catch_lag:
         notes.append(f"There are no catch data for {last}, so it is fished at recent F.")
     if not fit.absolute:
         notes.append(
@@ -212,7 +210,7 @@ def _assumptions(fit: Fit, outlook: Forecast, curve: str, years: int) -> list[st
         )
         if fit.state is not None:
             notes += lowered_m_notes(fit.state.m, stock, RECENT_YEARS)
-    if np.median(outlook.recent_f @ stock.mean_mortality_weights) < FAINT_FBAR:
+    if np.median(forecast.recent.f @ stock.mean_mortality_weights) < FAINT_FBAR:
         notes.append(f"Recent Fbar is under {FAINT_FBAR}, so multiples of it differ little.")
     if stock.catch_weight is None:
         notes.append("There are no catch weights, so yield uses the stock weights.")

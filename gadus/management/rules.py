@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gadus.core.errors import InputError, suggestion
-from gadus.core.plugins import load_plugin
+from gadus.core.plugins import find_function
 from gadus.core.settings import Settings, validate
-from gadus.management.forecast import Target
 from gadus.management.options import CatchLevel, FbarLevel, catch_of
+from gadus.population.fishing import FishingTarget
 from gadus.stocks.stock import Stock
 
 
@@ -50,7 +50,7 @@ class Rule(Settings):
 
     needs_assessor: ClassVar[bool] = True
 
-    def __call__(self, status: Status) -> Target:
+    def __call__(self, status: Status) -> FishingTarget:
         raise NotImplementedError
 
 
@@ -59,8 +59,8 @@ class NoFishing(Rule):
 
     needs_assessor: ClassVar[bool] = False
 
-    def __call__(self, status: Status) -> Target:
-        return Target("catch", 0.0)
+    def __call__(self, status: Status) -> FishingTarget:
+        return FishingTarget("catch", 0.0)
 
 
 class ConstantCatch(Rule):
@@ -69,8 +69,8 @@ class ConstantCatch(Rule):
     needs_assessor: ClassVar[bool] = False
     catch: CatchLevel
 
-    def __call__(self, status: Status) -> Target:
-        return Target("catch", catch_of(self.catch, status.starting_catch))
+    def __call__(self, status: Status) -> FishingTarget:
+        return FishingTarget("catch", catch_of(self.catch, status.starting_catch))
 
 
 class ConstantFbar(Rule):
@@ -78,8 +78,8 @@ class ConstantFbar(Rule):
 
     fbar: FbarLevel
 
-    def __call__(self, status: Status) -> Target:
-        return Target("fbar", status.fbar(self.fbar))
+    def __call__(self, status: Status) -> FishingTarget:
+        return FishingTarget("fbar", status.fbar(self.fbar))
 
 
 class HockeyStick(Rule):
@@ -89,10 +89,10 @@ class HockeyStick(Rule):
     trigger: float = Field(default=1.4, gt=0)
     close_below: float = Field(default=0.0, ge=0)
 
-    def __call__(self, status: Status) -> Target:
+    def __call__(self, status: Status) -> FishingTarget:
         level = status.ssb_over_blim
         share = 0.0 if level < self.close_below else min(level / self.trigger, 1.0)
-        return Target("fbar", share * status.fbar(self.fbar))
+        return FishingTarget("fbar", share * status.fbar(self.fbar))
 
 
 class ThreeZone(Rule):
@@ -108,10 +108,12 @@ class ThreeZone(Rule):
             raise ValueError("critical_fbar is over fbar. Lower it.")
         return self
 
-    def __call__(self, status: Status) -> Target:
+    def __call__(self, status: Status) -> FishingTarget:
         healthy = status.fbar(self.fbar)
         levels = [min(self.critical_fbar, healthy), healthy]
-        return Target("fbar", float(np.interp(status.ssb_over_blim, [1, self.trigger], levels)))
+        return FishingTarget(
+            "fbar", float(np.interp(status.ssb_over_blim, [1, self.trigger], levels))
+        )
 
 
 class IndexTrend(Rule):
@@ -122,7 +124,7 @@ class IndexTrend(Rule):
     earlier_years: int = Field(default=3, ge=1)
     gain: float = Field(default=1.0, ge=0, le=10)
 
-    def __call__(self, status: Status) -> Target:
+    def __call__(self, status: Status) -> FishingTarget:
         stock, span = status.data(), self.recent_years + self.earlier_years
         ratios = []
         for survey in stock.surveys:
@@ -138,7 +140,7 @@ class IndexTrend(Rule):
         if not ratios:
             raise NoAdvice(f"no survey has {span} recent years with fish in them")
         trend = math.prod(ratios) ** (1 / len(ratios))
-        return Target("catch", status.last_open_advice * trend**self.gain)
+        return FishingTarget("catch", status.last_open_advice * trend**self.gain)
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,7 @@ class OwnRule:
     parameters: Mapping[str, Any]
     needs_assessor: ClassVar[bool] = False
 
-    def __call__(self, status: Status) -> Target:
+    def __call__(self, status: Status) -> FishingTarget:
         answer = self.function(status, **self.parameters)
         named = dict(answer) if isinstance(answer, Mapping) else {"fbar": answer}
         kind, value = named.popitem() if len(named) == 1 else ("", None)
@@ -159,7 +161,7 @@ class OwnRule:
                 f"the rule returned {answer!r:.60}. It must return an Fbar or "
                 '{"catch": weight}, finite and not negative'
             )
-        return Target("fbar" if kind == "fbar" else "catch", amount)
+        return FishingTarget("fbar" if kind == "fbar" else "catch", amount)
 
 
 _BUILT_IN: dict[str, type[Rule]] = {
@@ -184,7 +186,7 @@ def find_rule(
             f"{where}: unknown rule '{rule}'. {suggestion(rule, RULES)} "
             "Name your own as module:name."
         )
-    function = load_plugin(rule, folder) if isinstance(rule, str) else rule
+    function = find_function(rule, folder)
     try:
         inspect.signature(function).bind(None, **parameters)
     except TypeError as error:

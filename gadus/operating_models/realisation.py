@@ -9,8 +9,9 @@ from gadus.core.arrays import Array
 from gadus.operating_models.biology.curves import ogive, vonb2_weight, with_pattern
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise, autocorrelate
-from gadus.operating_models.schedules import within
-from gadus.population.cohorts import State, baranov_catch, survivors
+from gadus.operating_models.schedules import range_mask
+from gadus.population.cohorts import Biology, State, baranov_catch
+from gadus.population.step import Recruits, step_years
 from gadus.stocks.stock import Stock
 
 
@@ -18,43 +19,33 @@ class Realisation:
     """The true biology, the past, and all random deviations. Procedures may share one.
 
     stock: the true weights, maturity and M, over past and future.
-    f: (years, ages); F in the past, and in the future F per unit of Fbar.
+    future_selectivity: (future years, ages) F per unit of Fbar.
     past: the true state over the past; past_ssb: its SSB.
     """
 
     def __init__(self, model: OperatingModel, noise: Noise) -> None:
         self.model, self.noise = model, noise
-        self.draw = noise.replicate % len(model.f)
+        self.draw = noise.replicate % len(model.m)
         self.years = model.stock.years
         self.stock = self._biology()
-        self.f = self._fishing()
-        m = self.stock.natural_mortality
-        self._spawning_weight = (
-            self.stock.stock_weight
-            * self.stock.maturity
-            * np.exp(-m * self.stock.m_before_spawning)
+        self.biology = Biology.of(self.stock)
+        past_f, self.future_selectivity = np.split(self._fishing(), [model.past_years])
+        past_m = self.stock.natural_mortality[: model.past_years]
+        self.past, self.past_ssb = step_years(
+            self._initial_numbers(), self.recruits_in, past_f, past_m, self.stock
         )
-        self.past, self.past_ssb = self._past()
 
-    def ssb(self, row: int, numbers: Array, f: Array) -> float:
-        """SSB in one year, from (ages,) numbers and F."""
-        spawners = numbers * np.exp(-f * self.stock.f_before_spawning[row])
-        return spawners @ self._spawning_weight[row]
-
-    def next_numbers(self, row: int, numbers: Array, f: Array, ssb: Array) -> Array:
-        """(ages,) numbers in `row`, from the numbers and F of the year before and all past SSB."""
-        model, stock = self.model, self.stock
-        following = survivors(numbers, f + stock.natural_mortality[row - 1], stock.plus_group)
+    def recruits_in(self, row: int) -> Recruits:
+        """The year class of `row`: the fitted one, or else a function of its parents' SSB."""
+        model, factor = self.model, self.model.recruit_factor[row]
         if model.past_recruits is not None and row < model.past_years:
-            recruits = model.past_recruits[self.draw, row]
-        else:
-            # Fish that recruit at age 0 are needed before their year's F is known.
-            lag = stock.ages[0]
-            parents = ssb[max(row - lag, 0)] if lag else self.ssb(row, following, f)
-            deviation = self._recruit_deviations[row - len(self.years)]
-            recruits = model.recruitment.recruits(self.draw, parents, self.years[row], deviation)
-        following[0] = recruits * model.recruit_factor[row]
-        return following
+            return model.past_recruits[self.draw, row] * factor
+        year, deviation = self.years[row], self._recruit_deviations[row - len(self.years)]
+        return lambda ssb: model.recruitment.recruits(self.draw, ssb, year, deviation) * factor
+
+    def recent_fbar(self, years: int) -> float:
+        """Mean Fbar over the last `years` of the past."""
+        return float(self.past.f[-years:].mean(axis=0) @ self.stock.mean_mortality_weights)
 
     def observe(self, state: State) -> Stock:
         """The data that the years of `state` leave behind. They hold nothing of the truth."""
@@ -91,7 +82,7 @@ class Realisation:
         m, changes = self.model.m[self.draw], settings.natural_mortality
         if changes.sd:
             shocks = autocorrelate(self.noise.normal("m", self.years), changes.autocorrelation)
-            affected = within(changes.ages, stock.ages, "natural_mortality.ages")
+            affected = range_mask(changes.ages, stock.ages, "natural_mortality.ages")
             m = m * np.exp(changes.sd * shocks * affected)
         stock = replace(stock, natural_mortality=m)
         if settings.growth is not None:
@@ -103,7 +94,9 @@ class Realisation:
         return stock
 
     def _fishing(self) -> Array:
-        f, changes = self.model.f[self.draw], self.model.settings.selectivity
+        """Past F and then future selectivity, with random changes of pattern that span both."""
+        model, changes = self.model, self.model.settings.selectivity
+        f = np.concatenate([model.past_f[self.draw], model.future_selectivity[self.draw]])
         if not changes.sd:
             return f
         shocks = self.noise.normal("selectivity", self.years, f.shape[1])
@@ -122,19 +115,13 @@ class Realisation:
         shocks = self.noise.normal("recruitment", np.arange(first, self.years[-1] + 1))[:, 0]
         return autocorrelate(shocks, recruitment.autocorrelation[self.draw], before)
 
-    def _past(self) -> tuple[State, Array]:
-        model, n = self.model, self.model.past_years
-        numbers, ssb, f = np.empty_like(self.f[:n]), np.empty(n), self.f[:n]
-        numbers[0] = model.initial[self.draw]
-        numbers[0, 0] *= model.recruit_factor[0]
+    def _initial_numbers(self) -> Array:
+        model, numbers = self.model, self.model.initial[self.draw].copy()
+        numbers[0] *= model.recruit_factor[0]
         if model.past_recruits is None:
-            cohorts = self._recruit_deviations[: numbers.shape[1]][::-1]
-            numbers[0] *= np.exp(model.recruitment.sd[0] * cohorts)
-        for row in range(n):
-            if row:
-                numbers[row] = self.next_numbers(row, numbers[row - 1], f[row - 1], ssb)
-            ssb[row] = self.ssb(row, numbers[row], f[row])
-        return State(numbers, f, self.stock.natural_mortality[:n]), ssb
+            cohorts = self._recruit_deviations[: len(numbers)][::-1]
+            numbers *= np.exp(model.recruitment.sd[0] * cohorts)
+        return numbers
 
     @cached_property
     def _known_biology(self) -> Stock:

@@ -50,14 +50,14 @@ def along_years(path: float | dict[int, float], years: Array) -> Array:
     return np.interp(years, knots, [path[year] for year in knots])
 
 
-def among(listed: Sequence[int], years: Array, setting: str) -> Array:
+def year_mask(listed: Sequence[int], years: Array, setting: str) -> Array:
     """Which years are listed. Ones that a longer future would reach are allowed."""
     if listed and min(listed) < years[0]:
         raise InputError(f"{setting}: {min(listed)} is before the first year, {years[0]}.")
     return np.isin(years, listed)
 
 
-def within(span: tuple[int, int] | None, labels: Array, setting: str) -> Array:
+def range_mask(span: tuple[int, int] | None, labels: Array, setting: str) -> Array:
     """Which years or ages lie in `span`; all of them if there is none."""
     if span is None:
         return np.ones(len(labels), dtype=bool)
@@ -68,3 +68,8 @@ def within(span: tuple[int, int] | None, labels: Array, setting: str) -> Array:
             "Choose a range within it."
         )
     return inside
+
+
+def appended(table: Array, row: Array, future_years: int) -> Array:
+    """A (..., years, columns) table continued with a (..., columns) row."""
+    return np.concatenate([table, np.repeat(row[..., None, :], future_years, axis=-2)], axis=-2)

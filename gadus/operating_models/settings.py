@@ -125,7 +125,7 @@ class Selectivity(Settings):
         return self
 
 
-class Growth(Settings):
+class TrueGrowth(Settings):
     """VonB2 weights; each `_sd` is the step of a random walk over cohorts, on the log scale.
 
     The defaults are those of Northern cod (Cadigan 2016), without its variation.
@@ -203,7 +203,7 @@ class OperatingModelSettings(Settings):
     recruitment: Recruitment = Field(default_factory=Recruitment)
     natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
     selectivity: Selectivity = Field(default_factory=Selectivity)
-    growth: Growth | None = None
+    growth: TrueGrowth | None = None
     maturity: Maturity | None = None
     surveys: Surveys = Field(default_factory=Surveys)
     catch: Catch = Field(default_factory=Catch)

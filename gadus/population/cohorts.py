@@ -67,6 +67,14 @@ class Biology(NamedTuple):
             stock.m_before_spawning[rows],
         )
 
+    def at(self, rows: int | Array) -> "Biology":
+        """Some years of (years, ages) tables."""
+        return Biology(*[table[rows] for table in self])
+
+    def mean_over_years(self) -> "Biology":
+        """The (ages,) means of (years, ages) tables."""
+        return Biology(*np.mean(self, axis=1))
+
 
 def split_mortality(z: Tensor, m: Tensor) -> tuple[Array, Array]:
     """F and M from Z and the assumed M. Where Z is below M, all of it is natural."""

@@ -1,11 +1,20 @@
 """The fishing mortality that takes a catch."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from gadus.core.arrays import Array
 
 # Far above any Fbar that a fishery has held, yet it leaves survivors.
 MAX_FBAR = 3.0
+
+
+class FishingTarget(NamedTuple):
+    """What is fished in a year: an Fbar, a catch in weight, or a multiple of recent F at age."""
+
+    kind: Literal["fbar", "catch", "multiple"]
+    value: Array | float
 
 
 def fbar_for_catch(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gadus.core.arrays import Array
-from gadus.population.cohorts import baranov_catch
+from gadus.population.cohorts import Biology, baranov_catch, spawning_biomass
 from gadus.population.fishing import MAX_FBAR
 from gadus.population.recruitment import StockRecruit
 
@@ -14,7 +14,7 @@ _GRID = np.concatenate([[0.0], np.geomspace(0.005, MAX_FBAR, 30)])
 _STEP = 1e-6
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class PerRecruit:
     """A cohort's life under constant conditions. Each table is (ages,) or (draws, ages).
 
@@ -24,12 +24,8 @@ class PerRecruit:
 
     selectivity: Array
     m: Array
-    stock_weight: Array
-    catch_weight: Array
-    maturity: Array
+    biology: Biology
     plus_group: bool
-    f_before_spawning: Array | float = 0.0
-    m_before_spawning: Array | float = 0.0
 
     def numbers(self, fbar: Array | float) -> Array:
         """(..., ages) survivors of one recruit."""
@@ -41,14 +37,12 @@ class PerRecruit:
 
     def ssb(self, fbar: Array | float) -> Array:
         """SSB per recruit."""
-        before = self._f(fbar) * self.f_before_spawning + self.m * self.m_before_spawning
-        spawners = self.numbers(fbar) * np.exp(-before) * self.maturity
-        return (spawners * self.stock_weight).sum(axis=-1)
+        return spawning_biomass(self.numbers(fbar), self._f(fbar), self.m, self.biology)
 
     def catch(self, fbar: Array | float) -> Array:
         """Yield per recruit."""
         caught = baranov_catch(self.numbers(fbar), self._f(fbar), self.m)
-        return (caught * self.catch_weight).sum(axis=-1)
+        return (caught * self.biology.catch_weight).sum(axis=-1)
 
     def equilibrium(self, fbar: Array | float, curve: StockRecruit) -> tuple[Array, Array]:
         """The SSB and the yield at which the stock settles."""
@@ -83,15 +77,25 @@ class PerRecruit:
 
     def _first_root(self, function: Callable[[Array], Array]) -> Array:
         """The lowest Fbar at which a function that starts positive stops being so."""
-        positive = np.stack([function(fbar) > 0 for fbar in _GRID])
-        first = positive.argmin(axis=0)
+        # Most runs need no reference point, and should not wait for this import.
+        from scipy.optimize.elementwise import find_root
+
+        first = np.stack([function(fbar) > 0 for fbar in _GRID]).argmin(axis=0)
         low, high = _GRID[np.maximum(first - 1, 0)], _GRID[first]
-        for _ in range(24):
-            middle = (low + high) / 2
-            above = function(middle) > 0
-            low, high = np.where(above, middle, low), np.where(above, high, middle)
-        # The lower end stays on the right side of a hockey stick's collapse.
-        return np.where(first > 0, low, np.nan)
+
+        def unsolved(fbar: Array, draws: Array) -> Array:
+            """The solver asks only about the draws that it has not finished."""
+            every = np.array(low)
+            every.flat[draws] = fbar
+            values = np.ravel(function(every))[draws]
+            # A collapsed stock gives exactly 0 at any Fbar, which must not pass for a root.
+            return np.where(np.abs(values) > 0, values, -1e-300)
+
+        draws = np.arange(first.size).reshape(first.shape)
+        tolerances = {"xatol": 1e-9, "fatol": 0.0}
+        found = find_root(unsolved, (low, high), args=(draws,), tolerances=tolerances)
+        # At the lower end of the last bracket, a hockey stick has not yet collapsed.
+        return np.where(first > 0, found.bracket[0], np.nan)
 
 
 def _rise(function: Callable[[Array], Array], fbar: Array) -> Array:

@@ -1,20 +1,24 @@
-"""Stock-recruit curves. Parameters are numbers, or (draws,) arrays."""
+"""Stock-recruit pairs, and curves or resampling from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.stocks.stock import Stock
 
 CurveKind = Literal["beverton-holt", "ricker", "hockey-stick"]
-MIN_PAIRS = 5
+# The shape of a curve decides Fmsy, so that needs more pairs than a truth's recruitment does.
+MIN_PAIRS_FOR_FMSY, MIN_PAIRS_FOR_TRUTH = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
 class StockRecruit:
     """Median recruits = slope × SSB × a survival that falls as SSB passes `scale`.
 
+    The parameters are numbers, or (draws,) arrays.
     slope: recruits per unit of SSB at the origin.
     scale: the SSB at half the asymptote (Beverton-Holt), the peak (Ricker) or the break.
     """
@@ -50,17 +54,29 @@ class StockRecruit:
         """
         log_rate = np.log(recruits / ssb)
         reach = 1.0 if kind == "hockey-stick" else 10.0
-        low, high = np.log(ssb.min(axis=-1) / reach), np.log(ssb.max(axis=-1) * reach)
-        # The hockey stick's sum of squares has local minima, so search grids rather than descend.
-        for points in (49, 9, 9, 9, 9, 9, 9):
-            grid = np.linspace(low, high, points)
-            log_slopes = log_rate - _log_survival(kind, ssb / np.exp(grid)[..., None])
-            best = np.take_along_axis(grid, log_slopes.var(axis=-1).argmin(axis=0)[None], 0)[0]
-            step = (high - low) / (points - 1)
-            low, high = np.maximum(best - step, low), np.minimum(best + step, high)
-        scale = np.exp(best)
+
+        def misfit(scale: Array) -> Array:
+            return (log_rate - _log_survival(kind, ssb / scale[..., None])).var(axis=-1)
+
+        scale = _best_between(ssb.min(axis=-1) / reach, ssb.max(axis=-1) * reach, misfit)
         log_slope = (log_rate - _log_survival(kind, ssb / scale[..., None])).mean(axis=-1)
         return cls(kind, np.exp(log_slope), scale)
+
+    @classmethod
+    def fit_with_steepness(
+        cls, kind: CurveKind, steepness: float, ssb: Array, recruits: Array, ssb_per_recruit: Array
+    ) -> "StockRecruit":
+        """As `fit`, with only unfished recruitment free. `ssb_per_recruit` (draws,) is unfished."""
+
+        def curve(unfished: Array) -> "StockRecruit":
+            return cls.from_steepness(kind, steepness, unfished, unfished * ssb_per_recruit)
+
+        def misfit(unfished: Array) -> Array:
+            return (np.log(recruits.T / curve(unfished[:, None])(ssb.T)) ** 2).sum(axis=1)
+
+        typical = np.exp(np.log(recruits).mean(axis=1))
+        with np.errstate(divide="ignore", over="ignore"):
+            return curve(_best_between(typical / 10, typical * 100, misfit))
 
     def __call__(self, ssb: Array | float) -> Array:
         """Median recruits from SSB (..., draws)."""
@@ -76,20 +92,42 @@ class StockRecruit:
         return self.scale * np.where(compensation > 1, compensation, 0.0)
 
 
-def stock_recruit_pairs(ssb: Array, recruits: Array, first_age: int) -> tuple[Array, Array]:
-    """Each year class beside the SSB that spawned it, from series (..., years)."""
-    return ssb[..., : max(ssb.shape[-1] - first_age, 0)], recruits[..., first_age:]
+class RecruitPool(NamedTuple):
+    """(draws, year classes) past recruits, or recruits per spawner, to be resampled."""
+
+    values: Array
+    per_spawner: bool
+
+    @classmethod
+    def of(cls, ssb: Array, recruits: Array, per_spawner: bool) -> "RecruitPool":
+        return cls(recruits / ssb if per_spawner else recruits, per_spawner)
+
+    def recruits(self, draw: Array | int, pick: Array | int, ssb: Array | float) -> Array:
+        """Recruits like the year class `pick`; there are none without spawners."""
+        return self.values[draw, pick] * (ssb if self.per_spawner else ssb > 0)
 
 
-def fit_recruitment(
-    kind: CurveKind, ssb: Array, recruits: Array, first_age: int
-) -> StockRecruit | None:
-    """A curve for each draw of the series (draws, years); None if there are too few pairs."""
-    ssb, recruits = stock_recruit_pairs(ssb, recruits, first_age)
+def stock_recruit_pairs(ssb: Array, recruits: Array, stock: Stock) -> tuple[Array, Array, Array]:
+    """Parents' SSB, recruits and their years, from series (draws, years).
+
+    A year class is kept only if it and its parents are above 0 in every draw.
+    """
+    lag = stock.ages[0]
+    ssb, recruits = ssb[:, : max(len(stock.years) - lag, 0)], recruits[:, lag:]
     usable = ((ssb > 0) & (recruits > 0)).all(axis=0)
-    if usable.sum() < MIN_PAIRS:
-        return None
-    return StockRecruit.fit(kind, ssb[:, usable], recruits[:, usable])
+    return ssb[:, usable], recruits[:, usable], stock.years[lag:][usable]
+
+
+def _best_between(low: Array, high: Array, misfit: Callable[[Array], Array]) -> Array:
+    """The (draws,) value with the least `misfit`, a function of (points, draws) values."""
+    low, high = np.log(low), np.log(high)
+    # The hockey stick's sum of squares has local minima, so search grids rather than descend.
+    for points in (49, 9, 9, 9, 9, 9, 9):
+        grid = np.linspace(low, high, points)
+        best = np.take_along_axis(grid, misfit(np.exp(grid)).argmin(axis=0)[None], 0)[0]
+        step = (high - low) / (points - 1)
+        low, high = np.maximum(best - step, low), np.minimum(best + step, high)
+    return np.exp(best)
 
 
 def _log_survival(kind: CurveKind, density: Array | float) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from gadus.dask_jobs.job import Job
 from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit
 from gadus.estimators.registry import find_estimator
-from gadus.operating_models.model import OperatingModel, build_model
+from gadus.operating_models.building import build_model
+from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.settings import OperatingModelSettings
 from gadus.population.cohorts import State
-from gadus.scenarios.scenario import Cell, Scenario
+from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.stocks.stock import Stock
 
 # Long enough to hold any year that a setting may name.
@@ -45,8 +47,11 @@ def build_truths(
     for cell in scenario.cells:
         model = build_model(_truth(cell), fits.get(cell.name), future_years, seed, scenario.folder)
         # Cells often have the same draws, which then go to the workers only once.
-        f, m = (tables.setdefault((t.shape, t.tobytes()), t) for t in (model.f, model.m))
-        models[cell.name] = replace(model, f=f, m=m)
+        large = {name: getattr(model, name) for name in ("past_f", "future_selectivity", "m")}
+        shared: dict[str, Any] = {
+            k: tables.setdefault((t.shape, t.tobytes()), t) for k, t in large.items()
+        }
+        models[cell.name] = replace(model, **shared)
     return models
 
 
@@ -78,7 +83,7 @@ def operating_models(
     return models
 
 
-def check_truth(cell: Cell, folder: Path) -> OperatingModel:
+def check_truth(cell: GridCell, folder: Path) -> OperatingModel:
     """Raise whatever building the cell's truth would, by building one on a stand-in for its fit."""
     settings, stand_in = _truth(cell), None
     if cell.stock is not None and settings.conditioning is not None:
@@ -98,12 +103,12 @@ def check_truth(cell: Cell, folder: Path) -> OperatingModel:
     return build_model(settings, stand_in, _TRIAL_FUTURE, folder=folder)
 
 
-def _truth(cell: Cell) -> OperatingModelSettings:
+def _truth(cell: GridCell) -> OperatingModelSettings:
     sections = {key: getattr(cell.settings, key) for key in OperatingModelSettings.model_fields}
     return OperatingModelSettings.model_construct(**sections)
 
 
-def _conditioner(cell: Cell, stock: Stock, folder: Path) -> tuple[Estimator, Settings]:
+def _conditioner(cell: GridCell, stock: Stock, folder: Path) -> tuple[Estimator, Settings]:
     conditioning = cell.settings.conditioning
     estimator = find_estimator(conditioning.model, folder)
     if estimator.kind != "stock":

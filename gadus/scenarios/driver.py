@@ -6,8 +6,8 @@ from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.scenarios.conditioning import conditioning_fits, operating_models
 from gadus.scenarios.scenario import Scenario
-from gadus.scenarios.simulation_test.replicate import Study, Trial, candidates
-from gadus.scenarios.simulation_test.scoring import Arm, score
+from gadus.scenarios.simulation_test.replicate import EstimatorTrial, StudyReplicate, candidates
+from gadus.scenarios.simulation_test.scoring import Case, score
 from gadus.storage.csv_files import write_csv
 
 _REFUSAL = f"{InputError.__name__}: "
@@ -24,23 +24,23 @@ def run_scenario(scenario: Scenario, job: Job) -> None:
     horizon = max(cell.settings.scoring.projection_years for cell in scenario.cells)
     models = operating_models(scenario, conditioning_fits(scenario), job, horizon)
     trials = {
-        cell.name: Trial(
+        cell.name: EstimatorTrial(
             models[cell.name], candidates(cell, scenario.folder), cell.settings.scoring
         )
         for cell in scenario.cells
     }
-    results = job.run(Study(trials, scenario.seed), scenario.replicates)
+    results = job.run(StudyReplicate(trials, scenario.seed), scenario.replicates)
 
     fitted = {
         (cell, name): range(0, scenario.replicates, tested.every)
         for cell, trial in trials.items()
         for name, tested in trial.estimators.items()
     }
-    lost: dict[Arm, list[str]] = defaultdict(list)
+    lost: dict[Case, list[str]] = defaultdict(list)
     for replicate, reason in results.failures().itertuples(index=False):
-        for arm in (arm for arm, replicates in fitted.items() if int(replicate) in replicates):
-            lost[arm].append(reason)
-    attempted = {arm: len(replicates) for arm, replicates in fitted.items()}
+        for case in (case for case, replicates in fitted.items() if int(replicate) in replicates):
+            lost[case].append(reason)
+    attempted = {case: len(replicates) for case, replicates in fitted.items()}
     tables = score(results.chunks(), attempted, lost)
     for name, table in tables.items():
         write_csv(job.folder / f"{name}.csv", table)

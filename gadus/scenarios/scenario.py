@@ -11,7 +11,7 @@ from gadus.storage.fingerprint import fingerprint
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class GridCell:
     """One combination of the grid's levels. `stock` is None for a life history."""
 
     name: str
@@ -28,7 +28,7 @@ class Scenario:
     replicates: int
     seed: int
     folder: Path
-    cells: tuple[Cell, ...]
+    cells: tuple[GridCell, ...]
     closed_loop: bool
 
     def identity(self) -> dict[str, Any]:

@@ -6,10 +6,11 @@ from management_builders import MATURITY, SELECTIVITY, WEIGHT, fit_of, steady_fi
 
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
-from gadus.management.forecast import Forecast, Target, projected_risk
+from gadus.management.forecast import Forecast
 from gadus.management.options import parse_option
 from gadus.management.projection import project
 from gadus.population.cohorts import State
+from gadus.population.fishing import FishingTarget
 from gadus.stocks.stock import Blim
 
 
@@ -43,8 +44,8 @@ def test_recruits_follow_the_ssb_of_their_birth_year(first_age):
 
 def test_weights_are_drawn_from_the_last_three_years():
     fit = steady_fit(stock_weight=np.arange(1, 11)[:, None] * WEIGHT)
-    outlook = Forecast.of(fit.draw(600, rng_for(0)), fit.stock, True, rng_for(1))
-    ssb = outlook.run(Target("fbar", 0.3), 1).ssb / fit.series["ssb"].estimate[0]
+    forecast = Forecast.of(fit.draw(600, rng_for(0)), fit.stock, True, rng_for(1))
+    ssb = forecast.run(FishingTarget("fbar", 0.3), 1).ssb / fit.series["ssb"].estimate[0]
     values, counts = np.unique(ssb.round(6), return_counts=True)
     assert list(values) == [8, 9, 10]
     assert counts.min() > 160
@@ -56,9 +57,6 @@ def test_a_relative_blim_moves_with_each_draw_and_a_fixed_one_does_not():
     assert estimates(project(relative, ["recent"]), "recent", "p_below_blim").max() == 0
     risk = estimates(project(fixed, ["recent"]), "recent", "p_below_blim")
     np.testing.assert_allclose(risk, 0.5, atol=0.03)
-    state, target = fixed.draw(4000, rng_for(0, "state")), Target("multiple", 1.0)
-    cheap = projected_risk(state, fixed.stock, fixed.blim, True, target, 3, rng_for(0, "future"))
-    assert list(cheap) == list(risk)
 
 
 def test_other_options_change_nothing():
@@ -85,10 +83,10 @@ def test_z_barely_over_m_gives_a_sensible_selectivity(excess):
     z = fit.state.z.copy()
     z[-3:] = [0.22, 0.2, 0.2 + excess, 0.15, 0.15]
     state = State.from_total_mortality(fit.state.numbers, z, fit.state.m)
-    outlook = Forecast.of(fit_of(fit.stock, state, False).draw(1, rng_for(0)), fit.stock, False)
-    assert outlook.selectivity[0] @ fit.stock.mean_mortality_weights == pytest.approx(1)
-    assert outlook.selectivity.max() < 2
-    np.testing.assert_allclose(outlook.recent_f + 0.2, np.maximum(z[-1:], 0.2))
+    forecast = Forecast.of(fit_of(fit.stock, state, False).draw(1, rng_for(0)), fit.stock, False)
+    assert forecast.recent.selectivity[0] @ fit.stock.mean_mortality_weights == pytest.approx(1)
+    assert forecast.recent.selectivity.max() < 2
+    np.testing.assert_allclose(forecast.recent.f + 0.2, np.maximum(z[-1:], 0.2))
 
 
 def test_a_survey_only_future_has_the_stated_m_though_z_was_under_it():
@@ -97,11 +95,11 @@ def test_a_survey_only_future_has_the_stated_m_though_z_was_under_it():
     z = fit.state.z.copy()
     z[-3:] = 0.05
     fit = fit_of(fit.stock, State.from_total_mortality(fit.state.numbers, z, fit.state.m), False)
-    outlook = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, False)
-    following, _ = outlook.after(Target("fbar", 0.0))
-    assert outlook.numbers[0, 1] == pytest.approx(1000 * np.exp(-0.05))
+    forecast = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, False)
+    following, _ = forecast.step(FishingTarget("fbar", 0.0))
+    assert forecast.numbers[0, 1] == pytest.approx(1000 * np.exp(-0.05))
     assert following.numbers[0, 2] == pytest.approx(1000 * np.exp(-0.05 - 0.2))
-    np.testing.assert_allclose(outlook.per_recruit.m, 0.2)
+    np.testing.assert_allclose(forecast.per_recruit.m, 0.2)
     assert "under the stated M at 5 of 5" in " ".join(project(fit, ["0"], draws=1).assumptions)
 
 
@@ -145,5 +143,33 @@ def test_years_outside_the_assessment_are_refused():
 )
 def test_an_ogive_carried_into_the_last_year_is_not_drawn_twice(levels, drawn):
     fit = steady_fit(maturity=np.array([1] * 6 + levels)[:, None] * np.full(5, 0.25))
-    outlook = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, True, rng_for(1))
-    assert list(4 * outlook.biology[2, :, 0]) == drawn
+    forecast = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, True, rng_for(1))
+    assert list(4 * forecast.recent.biology.maturity[:, 0]) == drawn
+
+
+def test_age_0_spawners_give_the_recruits_of_the_closed_form():
+    """R = r (S + c R), where S is the SSB of older fish and c that of one recruit."""
+    fit = steady_fit(0, stock_weight=np.ones((10, 5)), maturity=np.tile([1, 0, 0, 0, 0.2], (10, 1)))
+    rate = 1000 / fit.series["ssb"].estimate[0]
+    alive = np.exp(-0.25 * 0.2)
+    older = 0.2 * fit.state.numbers[0, -1] * alive
+    projection = project(fit, ["0.3", "0"], years=1, draws=2)
+    assert rate * alive > 0.9
+    assert estimates(projection, "0.3", "recruitment") == pytest.approx(1000)
+    assert estimates(projection, "0", "recruitment") == pytest.approx(
+        rate * older / (1 - rate * alive)
+    )
+
+
+def test_age_0_spawners_that_replace_themselves_within_the_year_are_refused():
+    fit = steady_fit(0, maturity=np.tile([1, 0, 0, 0, 1e-4], (10, 1)))
+    with pytest.raises(InputError, match="no joint solution"):
+        project(fit, ["0"], years=1, draws=2)
+
+
+def test_a_recent_weight_of_0_is_not_carried_into_the_future():
+    weight = np.tile(WEIGHT, (10, 1))
+    weight[-2, 3] = 0
+    fit = steady_fit(stock_weight=weight)
+    forecast = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, True)
+    np.testing.assert_allclose(forecast.conditions.biology.stock_weight, WEIGHT)

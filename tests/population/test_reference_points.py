@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
 
-from gadus.population.cohorts import baranov_catch
+from gadus.population.cohorts import Biology, baranov_catch
 from gadus.population.fishing import fbar_for_catch
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recruitment import StockRecruit, stock_recruit_pairs
@@ -18,18 +19,9 @@ SELECTIVITY = 1 / (1 + np.exp(-2 * (AGES - 3)))
 MATURITY = 1 / (1 + np.exp(-2 * (AGES - 4)))
 
 
-def cod(m=0.2, **changes):
-    tables = {
-        "selectivity": SELECTIVITY,
-        "m": np.multiply.outer(m, np.ones(10)),
-        "stock_weight": WEIGHT,
-        "catch_weight": 1.1 * WEIGHT,
-        "maturity": MATURITY,
-        "plus_group": True,
-        "f_before_spawning": 0.2,
-        "m_before_spawning": 0.3,
-    }
-    return PerRecruit(**{**tables, **changes})
+def cod(m=0.2, selectivity=SELECTIVITY, catch_weight=1.1 * WEIGHT):
+    biology = Biology(WEIGHT, catch_weight, MATURITY, f_before_spawning=0.2, m_before_spawning=0.3)
+    return PerRecruit(selectivity, np.multiply.outer(m, np.ones(10)), biology, plus_group=True)
 
 
 def follow_cohort(fbar, m=0.2):
@@ -104,8 +96,10 @@ def test_a_fit_recovers_each_draws_curve_in_any_units(kind, mass, count):
 @pytest.mark.parametrize("age", [0, 1, 3])
 def test_recruits_pair_with_the_ssb_of_their_birth_year(age):
     years = np.arange(2000, 2010)
-    spawned, recruited = stock_recruit_pairs(years, years, age)
-    assert list(recruited - spawned) == [age] * (10 - age)
+    stock = SimpleNamespace(years=years, ages=[age])
+    spawned, recruited, labels = stock_recruit_pairs(years[None], years[None], stock)
+    assert list(recruited[0] - spawned[0]) == [age] * (10 - age)
+    assert list(labels) == list(recruited[0])
 
 
 @given(st.floats(0, 2.9), st.floats(0, 1), st.floats(-9, 9))

@@ -36,7 +36,7 @@ def equilibrium(model, fbar):
     def per_recruit(fbar):
         alive, ssb, catch = 1.0, 0.0, 0.0
         for age in np.minimum(np.arange(500), len(model.stock.ages) - 1):
-            f = fbar * model.f[0, -1, age]
+            f = fbar * model.future_selectivity[0, -1, age]
             ssb += alive * model.stock.stock_weight[-1, age] * model.stock.maturity[-1, age]
             dead = alive * (1 - math.exp(-f - 0.2))
             catch += dead * f / (f + 0.2) * model.stock.catch_weight[-1, age]
@@ -182,3 +182,14 @@ def test_the_shortcut_has_the_error_asked_for():
     assert errors.mean() == pytest.approx(np.log(1.1), abs=0.04)
     assert errors.std() == pytest.approx(0.3, rel=0.1)
     assert np.corrcoef(errors[:, 1], errors[:, 2])[0, 1] == pytest.approx(0.7, abs=0.08)
+
+
+@pytest.mark.parametrize("age_50", [0.01, 0.8])
+def test_age_0_spawners_stay_at_equilibrium_and_perfect_knowledge_hits_its_fbar(age_50):
+    life = {"years": [1990, 2009], "ages": [0, 4], "fbar": 0.3, "ssb_timing": 0.5}
+    growth = {"birth_fraction": 0.5}
+    sections = {**QUIET, "life_history": life, "maturity": {"age_50": age_50}, "growth": growth}
+    runs = play(procedure("same", fbar=0.3), procedure("other", fbar=0.6), **sections)
+    initial = trial(procedure("any", fbar=0), **sections).model.initial
+    np.testing.assert_allclose(runs["same"]["recruitment"], initial[0, 0], rtol=1e-8)
+    np.testing.assert_allclose(runs["other"]["fbar"], 0.6, rtol=1e-8)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from management_builders import procedure, run_into, tables, trial
-from study_builders import exact_fit, world_of
+from study_builders import exact_fit, realisation_of
 
 from gadus.core.errors import InputError
 from gadus.scenarios.closed_loop.performance import Outcome, differences, performance
@@ -90,7 +90,7 @@ def test_a_stock_that_starts_over_blim_and_ends_under_it_has_not_rebuilt():
 
 
 def test_confirmation_has_conditioning_draws_of_its_own(tmp_path):
-    fit = exact_fit(world_of(), spread=0.3)
+    fit = exact_fit(realisation_of(), spread=0.3)
     scenario = {
         "conditioning": {"stock": fit.stock, "model": lambda stock: fit, "draws": 2},
         "recruitment": {"sd": 0},

@@ -11,18 +11,18 @@ from study_builders import (
     LIFE,
     TOY_ERROR,
     TOY_FACTOR,
+    realisation_of,
     run_study,
     toy,
     toy_study,
     unbiased_toy,
-    world_of,
 )
 
 from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.series import Series
 from gadus.operating_models.biology.curves import vonb2_weight
-from gadus.operating_models.settings import Growth
+from gadus.operating_models.settings import TrueGrowth
 from gadus.population.cohorts import State
 from gadus.scenarios.simulation_test.estimates import LIMITS, PROJECTED
 from gadus.scenarios.simulation_test.scoring import score
@@ -157,7 +157,7 @@ def test_claimed_risk_is_scored_as_a_forecast():
 def test_an_estimator_that_knows_the_state_projects_the_truth(tmp_path):
     life = LIFE | {"fbar": {2000: 0.1, 2009: 0.8}}
     calm = {"life_history": life, "recruitment": {"sd": 0}, "blim": {"years": [2010, 2010]}}
-    state = world_of(**calm).past
+    state = realisation_of(**calm).past
 
     def oracle(stock):
         scaled = State(7 * state.numbers, state.f, state.m)
@@ -200,7 +200,7 @@ def test_weights_and_their_forecasts_meet_the_right_truth(tmp_path):
     def heavy(stock, settings, context):
         years, ages = np.arange(2000, 2017), np.arange(0, 9)
         factor = np.where(years > 2011, 1.3, 1.1)[:, None]
-        weight = {t: Series(factor * vonb2_weight(Growth(), ages + t)) for t in (0.0, 0.5)}
+        weight = {t: Series(factor * vonb2_weight(TrueGrowth(), ages + t)) for t in (0.0, 0.5)}
         return GrowthFit(stock=stock, years=years, ages=ages, weight=weight)
 
     estimators = {"e": {"model": Estimator(name="heavy", function=heavy, kind="growth")}}

@@ -8,10 +8,10 @@ from gadus.core.settings import validate
 from gadus.dask_jobs.job import Job
 from gadus.estimators.fit import Fit
 from gadus.estimators.series import Series
-from gadus.operating_models.model import build_model
+from gadus.operating_models.building import build_model
 from gadus.operating_models.noise import Noise
 from gadus.population.cohorts import State, stock_quantities
-from gadus.scenarios.closed_loop.replicate import Trial
+from gadus.scenarios.closed_loop.replicate import ProcedureTrial
 from gadus.scenarios.closed_loop.settings import LoopSettings
 from gadus.scenarios.driver import run_scenario
 from gadus.scenarios.files.loading import load_scenario
@@ -88,7 +88,7 @@ def tables(*procedures, **sections):
 def trial(*procedures, **sections):
     settings = validate(LoopSettings, tables(*procedures, **sections), "test")
     built = [p.build(c, None, None) for p in settings.procedures for c in p.variants().values()]
-    return Trial(
+    return ProcedureTrial(
         scenario="test",
         model=build_model(settings, None, settings.future_years),
         procedures=tuple(built),

@@ -6,7 +6,7 @@ from gadus.core.settings import validate
 from gadus.dask_jobs.job import Job
 from gadus.estimators.fit import Fit, SurveyFit
 from gadus.estimators.series import Series
-from gadus.operating_models.model import build_model
+from gadus.operating_models.building import build_model
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.realisation import Realisation
 from gadus.operating_models.settings import OperatingModelSettings
@@ -26,13 +26,17 @@ def model_of(fit=None, future=0, **sections):
     return build_model(validate(OperatingModelSettings, truth | sections, "test"), fit, future)
 
 
-def world_of(replicate=0, fit=None, future=0, **sections):
+def realisation_of(replicate=0, fit=None, future=0, **sections):
     return Realisation(model_of(fit, future, **sections), Noise(1, replicate))
 
 
-def exact_fit(world, absolute=True, spread=0.0):
-    """A fit that has the world's own state, with draws that differ only in scale."""
-    stock, state, ones = world.observe(world.past), world.past, np.ones(len(world.stock.ages))
+def exact_fit(realisation, absolute=True, spread=0.0):
+    """A fit that has the realisation's own state, with draws that differ only in scale."""
+    stock, state, ones = (
+        realisation.observe(realisation.past),
+        realisation.past,
+        np.ones(len(realisation.stock.ages)),
+    )
 
     def sampler(n, rng):
         scale, same = np.exp(spread * rng.standard_normal((n, 1, 1))), np.ones((n, 1, 1))

@@ -1,4 +1,6 @@
-"""Weight, maturity and selectivity as functions of age."""
+"""Weight, maturity, M and selectivity as functions of age."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -6,8 +8,9 @@ from scipy.special import expit
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.setting_types import along_ages
-from gadus.operating_models.schedules import along_years
-from gadus.operating_models.settings import Growth, Selectivity
+from gadus.operating_models.schedules import along_years, range_mask
+from gadus.operating_models.settings import OperatingModelSettings, Selectivity, TrueGrowth
+from gadus.population.growth import log_relative_length
 from gadus.stocks.stock import Stock
 
 
@@ -17,16 +20,35 @@ def ogive(ages: Array, age_50: Array | float, width: Array | float) -> Array:
 
 
 def vonb2_weight(
-    growth: Growth,
+    growth: TrueGrowth,
     ages: Array,
     w_inf: Array | float = 1.0,
     k1: Array | float = 1.0,
     k2: Array | float = 1.0,
 ) -> Array:
     """Weight at (fractional) age, given each cohort's multiples of the three parameters."""
-    exposure = growth.k1 * k1 * ages + growth.k2 * k2 * ages**2
-    relative_length = 1 - (1 - growth.birth_fraction) * np.exp(-exposure)
-    return growth.w_inf * w_inf * relative_length**growth.exponent
+    log_length = log_relative_length(ages, growth.birth_fraction, growth.k1 * k1, growth.k2 * k2)
+    return growth.w_inf * w_inf * np.exp(growth.exponent * log_length)
+
+
+def with_curves(stock: Stock, settings: OperatingModelSettings) -> Stock:
+    """The stock with the mean curves of growth and maturity in place of its tables."""
+    rows = np.ones((len(stock.years), 1))
+    if growth := settings.growth:
+        start, middle = (rows * vonb2_weight(growth, stock.ages + part) for part in (0.0, 0.5))
+        stock = replace(stock, stock_weight=start, catch_weight=middle)
+    if maturity := settings.maturity:
+        stock = replace(stock, maturity=rows * ogive(stock.ages, maturity.age_50, maturity.width))
+    return stock
+
+
+def true_m(m: Array, settings: OperatingModelSettings, stock: Stock) -> Array:
+    """M (..., years, ages) with the scenario's changes, before any random ones."""
+    changes = settings.natural_mortality
+    if changes.at_age is not None:
+        m = np.ones_like(m) * along_ages(changes.at_age, stock.ages, "natural_mortality.at_age")
+    affected = range_mask(changes.ages, stock.ages, "natural_mortality.ages")
+    return m * np.where(affected, along_years(changes.factor, stock.years)[:, None], 1.0)
 
 
 def reshape_f(f: Array, settings: Selectivity, stock: Stock) -> Array:

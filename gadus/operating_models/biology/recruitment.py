@@ -10,12 +10,17 @@ from scipy.special import ndtr, ndtri
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.plugins import find_function
 from gadus.operating_models.conditioning.history import History
-from gadus.operating_models.parts import find_part
-from gadus.operating_models.schedules import within
+from gadus.operating_models.schedules import range_mask
 from gadus.operating_models.settings import CURVES, RESAMPLING, Recruitment
 from gadus.population.cohorts import spawning_biomass
-from gadus.population.recruitment import CurveKind, StockRecruit, stock_recruit_pairs
+from gadus.population.recruitment import (
+    MIN_PAIRS_FOR_TRUTH,
+    RecruitPool,
+    StockRecruit,
+    stock_recruit_pairs,
+)
 
 # What a life history has unless it says otherwise.
 STEEPNESS, SD = 0.75, 0.5
@@ -25,7 +30,7 @@ STEEPNESS, SD = 0.75, 0.5
 class RecruitmentModel:
     """Recruits from SSB and a standard normal deviation. Arrays have draws on the first axis.
 
-    pool: (draws, n) sorted recruits, or recruits per spawner, to resample.
+    pool: the year classes to resample, sorted within each draw.
     last_deviation: the standardised deviation of the last year of the past.
     """
 
@@ -33,8 +38,7 @@ class RecruitmentModel:
     autocorrelation: Array
     last_deviation: Array
     curve: StockRecruit | None = None
-    pool: Array | None = None
-    per_spawner: bool = False
+    pool: RecruitPool | None = None
     function: Callable[[float, int], float] | None = None
 
     def curve_of(self, draw: int) -> StockRecruit | None:
@@ -44,15 +48,14 @@ class RecruitmentModel:
         slope, scale = (np.asarray(part)[draw] for part in (self.curve.slope, self.curve.scale))
         return StockRecruit(self.curve.kind, slope, scale)
 
-    def recruits(self, draw: int, ssb: float, year: int, deviation: float) -> float:
+    def recruits(self, draw: int, ssb: Array | float, year: int, deviation: float) -> float:
         if self.pool is not None:
             # Picking by rank lets resampled years be autocorrelated like any others.
-            size = self.pool.shape[1]
-            picked = self.pool[draw, min(int(ndtr(deviation) * size), size - 1)]
-            return picked * ssb if self.per_spawner or ssb == 0 else picked
+            size = self.pool.values.shape[1]
+            return float(self.pool.recruits(draw, min(int(ndtr(deviation) * size), size - 1), ssb))
         return self.median(draw, ssb, year) * np.exp(self.sd[draw] * deviation)
 
-    def median(self, draw: int, ssb: float, year: int) -> float:
+    def median(self, draw: int, ssb: Array | float, year: int) -> float:
         if self.function is None:
             return float(cast(StockRecruit, self.curve_of(draw))(ssb))
         recruits = float(self.function(float(ssb), int(year)))
@@ -66,7 +69,7 @@ class RecruitmentModel:
 
 def _kind(settings: Recruitment, default: str, folder: Path | None) -> Any:
     kind = settings.model or default
-    return kind if kind in (*CURVES, *RESAMPLING) else find_part(kind, folder)
+    return kind if kind in (*CURVES, *RESAMPLING) else find_function(kind, folder)
 
 
 def stated_recruitment(
@@ -94,30 +97,30 @@ def fitted_recruitment(
     kind = _kind(settings, "hockey-stick", folder)
     stock, numbers = history.stock, cast(Array, history.numbers)
     spawners = spawning_biomass(numbers, history.f, history.m, stock)
-    ssb, recruits = stock_recruit_pairs(spawners, numbers[..., 0], int(stock.ages[0]))
-    years = stock.years[int(stock.ages[0]) :]
-    used = ((ssb > 0) & (recruits > 0)).all(axis=0)
-    if used.any():
-        used &= within(settings.years, years, "recruitment.years")
-    if used.sum() < 3:
+    ssb, recruits, years = stock_recruit_pairs(spawners, numbers[..., 0], stock)
+    used = range_mask(settings.years if years.size else None, years, "recruitment.years")
+    if used.sum() < MIN_PAIRS_FOR_TRUTH:
         raise InputError(
             f"'{stock.name}' is too short: only {used.sum()} year classes can be paired with "
-            "their SSB, and 3 are needed. Give more years of data (and of recruitment.years, if "
-            "set), or use a [life_history]."
+            f"their SSB, and {MIN_PAIRS_FOR_TRUTH} are needed. Give more years of data (and of "
+            "recruitment.years, if set), or use a [life_history]."
         )
     ssb, recruits, years = ssb[:, used], recruits[:, used], years[used]
 
     parts: dict[str, Any]
     if kind in RESAMPLING:
-        values = recruits / ssb if kind == "resampled-per-spawner" else recruits
-        parts = {"pool": np.sort(values), "per_spawner": kind == "resampled-per-spawner"}
-        residuals = ndtri((values.argsort().argsort() + 0.5) / len(years))
+        pool = RecruitPool.of(ssb, recruits, per_spawner=kind == "resampled-per-spawner")
+        parts = {"pool": pool._replace(values=np.sort(pool.values))}
+        residuals = ndtri((pool.values.argsort().argsort() + 0.5) / len(years))
     elif callable(kind):
         parts = {"function": kind}
         expected = np.vectorize(kind, otypes=[float])(ssb, years)
         residuals = np.log(recruits / np.maximum(expected, 1e-300))
     else:
-        curve = _fit_curve(kind, settings.steepness, ssb, recruits, ssb_per_recruit)
+        if (steepness := settings.steepness) is None:
+            curve = StockRecruit.fit(kind, ssb, recruits)
+        else:
+            curve = StockRecruit.fit_with_steepness(kind, steepness, ssb, recruits, ssb_per_recruit)
         parts = {"curve": curve}
         residuals = np.log(recruits / curve(ssb.T).T)
 
@@ -137,24 +140,6 @@ def fitted_recruitment(
     )
 
 
-def _fit_curve(
-    kind: CurveKind, steepness: float | None, ssb: Array, recruits: Array, ssb_per_recruit: Array
-) -> StockRecruit:
-    if steepness is None:
-        return StockRecruit.fit(kind, ssb, recruits)
-    # With steepness given, only unfished recruitment is free.
-    typical = np.exp(np.log(recruits).mean(axis=1))
-    multiples = np.geomspace(0.1, 100, 301)
-
-    def curve(multiple: Array) -> StockRecruit:
-        unfished = multiple * typical
-        return StockRecruit.from_steepness(kind, steepness, unfished, unfished * ssb_per_recruit)
-
-    with np.errstate(divide="ignore", over="ignore"):
-        misfit = [(np.log(recruits.T / curve(m)(ssb.T)) ** 2).sum(axis=0) for m in multiples]
-    return curve(multiples[np.argmin(misfit, axis=0)])
-
-
 def describe_stated(model: RecruitmentModel, settings: Recruitment) -> str:
     """A life history's recruitment in a sentence, defaults included."""
     source = "your function"
@@ -166,11 +151,11 @@ def describe_stated(model: RecruitmentModel, settings: Recruitment) -> str:
     )
 
 
-def describe(model: RecruitmentModel, name: str) -> str:
+def describe_fitted(model: RecruitmentModel, name: str) -> str:
     """The fitted model in a sentence; with draws, the figures are medians."""
     correlation = f"autocorrelation {np.median(model.autocorrelation):.2f}"
     if model.pool is not None:
-        pool = "recruits per spawner" if model.per_spawner else "year classes"
+        pool = "recruits per spawner" if model.pool.per_spawner else "year classes"
         return f"Future recruitment of {name} resamples its past {pool}, with {correlation}."
     source = "your function" if model.curve is None else f"a fitted {model.curve.kind} curve"
     return (

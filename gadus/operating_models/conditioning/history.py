@@ -1,19 +1,18 @@
-"""The past of an operating model: taken from a fit, or built from a life history."""
+"""The past of an operating model, and how it is taken from a fit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
-from gadus.core.setting_types import along_ages
 from gadus.estimators.fit import Fit, SurveyFit
-from gadus.operating_models.biology.curves import ogive, vonb2_weight
-from gadus.operating_models.schedules import along_years, within
-from gadus.operating_models.settings import Anchor, Conditioning, Growth, LifeHistory, Maturity
-from gadus.population.cohorts import State, spawning_biomass
-from gadus.stocks.stock import Stock, Survey
+from gadus.operating_models.schedules import appended, range_mask
+from gadus.operating_models.settings import Anchor, Conditioning
+from gadus.population.cohorts import Biology, State, spawning_biomass
+from gadus.stocks.stock import Stock
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,79 +90,21 @@ def _scale(fit: Fit, point: State, anchor: Anchor) -> float:
         raise InputError(
             f"conditioning.anchor: '{fit.model}' already has an absolute scale. Remove the anchor."
         )
-    year = within((anchor.year, anchor.year), fit.stock.years, "conditioning.anchor.year")
+    year = range_mask((anchor.year, anchor.year), fit.stock.years, "conditioning.anchor.year")
     return float(anchor.ssb / spawning_biomass(point.numbers, point.f, point.m, fit.stock)[year][0])
 
 
-def life_history(settings: LifeHistory, growth: Growth, maturity: Maturity) -> History:
-    """A stock with one survey in the middle of each year, and F the same at every age."""
-    years = np.arange(settings.years[0], settings.years[1] + 1)
-    ages = np.arange(settings.ages[0], settings.ages[1] + 1)
-
-    def table(values: Array | float) -> Array:
-        return np.array(np.broadcast_to(values, (len(years), len(ages))))
-
-    middle = (int(ages[len(ages) // 3]), int(ages[2 * len(ages) // 3]))
-    fbar_ages = ages[
-        within(settings.mean_mortality_ages or middle, ages, "life_history.mean_mortality_ages")
-    ]
-    m = table(along_ages(settings.natural_mortality, ages, "life_history.natural_mortality"))
-    stock = Stock(
-        name="the life-history stock",
-        years=years,
-        ages=ages,
-        plus_group=settings.plus_group,
-        natural_mortality=m,
-        stock_weight=table(vonb2_weight(growth, ages)),
-        catch_weight=table(vonb2_weight(growth, ages + 0.5)),
-        maturity=table(ogive(ages, maturity.age_50, maturity.width)),
-        f_before_spawning=table(settings.ssb_timing),
-        m_before_spawning=table(settings.ssb_timing),
-        mean_mortality_ages=(int(fbar_ages[0]), int(fbar_ages[-1])),
-        surveys=(complete_survey("survey", years, ages),),
-    )
-    f = table(along_years(settings.fbar, years)[:, None])
-    return History(stock=stock, f=f[None], m=m[None], absolute=True)
-
-
-def complete_survey(name: str, years: Array, ages: Array) -> Survey:
-    """The design of a survey that sees every age in the middle of every year."""
-    return Survey(
-        name=name, index=np.ones((len(years), len(ages))), timing=np.full((len(years), 2), 0.5)
-    )
-
-
-def continued(table: Array, future_years: int, recent_years: int) -> Array:
-    """A (..., years, columns) table continued with the mean of its recent rows."""
-    return appended(table, table[..., -recent_years:, :].mean(axis=-2), future_years)
-
-
-def appended(table: Array, row: Array, future_years: int) -> Array:
-    """A (..., years, columns) table continued with a (..., columns) row."""
-    return np.concatenate([table, np.repeat(row[..., None, :], future_years, axis=-2)], axis=-2)
-
-
-def continued_stock(history: History, future_years: int) -> Stock:
-    """The biology that estimators assume, through the future, without any observations."""
-    stock, recent = history.stock, history.recent_years
-
-    def weights(table: Array) -> Array:
-        # A weight of 0 was not measured.
-        measured = np.maximum((table[-recent:] > 0).sum(axis=0), 1)
-        return appended(table, table[-recent:].sum(axis=0) / measured, future_years)
-
-    catch_weight = stock.stock_weight
-    if stock.catch_weight is not None:
-        catch_weight = np.where(stock.catch_weight > 0, stock.catch_weight, catch_weight)
+def continued_stock(stock: Stock, recent: Biology, recent_years: int, future_years: int) -> Stock:
+    """The biology that estimators assume, continued with the `recent` means, without any data."""
+    past, m = Biology.of(stock)._asdict(), stock.natural_mortality
+    biology: dict[str, Any] = {
+        name: appended(past[name], row, future_years) for name, row in recent._asdict().items()
+    }
     return replace(
         stock,
         years=np.arange(stock.years[0], stock.years[-1] + future_years + 1),
-        natural_mortality=continued(stock.natural_mortality, future_years, recent),
-        maturity=continued(stock.maturity, future_years, recent),
-        f_before_spawning=continued(stock.f_before_spawning, future_years, recent),
-        m_before_spawning=continued(stock.m_before_spawning, future_years, recent),
-        stock_weight=weights(stock.stock_weight),
-        catch_weight=weights(catch_weight),
+        natural_mortality=appended(m, m[-recent_years:].mean(axis=0), future_years),
+        **biology,
         surveys=(),
         catch_numbers=None,
         catch_total=None,

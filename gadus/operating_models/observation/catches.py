@@ -7,13 +7,13 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.setting_types import along_ages
 from gadus.operating_models.noise import Noise
-from gadus.operating_models.schedules import along_years, among
+from gadus.operating_models.schedules import along_years, year_mask
 from gadus.operating_models.settings import Catch
 from gadus.stocks.stock import Stock
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CatchModel:
+class SimulatedCatch:
     """reported, at_age, total: (years,), the fraction reported and which data each year has."""
 
     settings: Catch
@@ -23,7 +23,7 @@ class CatchModel:
     total: Array
 
     @classmethod
-    def like(cls, stock: Stock, settings: Catch, years: Array) -> "CatchModel":
+    def like(cls, stock: Stock, settings: Catch, years: Array) -> "SimulatedCatch":
         """Catches with the gaps that the stock's own have; complete if it has none at all."""
         at_age, total = np.ones((2, len(years)), dtype=bool)
         past = len(stock.years)
@@ -32,7 +32,7 @@ class CatchModel:
             if stock.catch_total is not None:
                 total[:past] |= np.isfinite(stock.catch_total)
         if settings.total_only_years is not None:
-            unaged = among(settings.total_only_years, years, "catch.total_only_years")
+            unaged = year_mask(settings.total_only_years, years, "catch.total_only_years")
             at_age, total = total & ~unaged, total | unaged
         return cls(
             settings=settings,

@@ -9,24 +9,30 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
+from gadus.core.plugins import find_function
 from gadus.core.setting_types import along_ages
 from gadus.estimators.fit import SurveyFit
-from gadus.operating_models.conditioning.history import History, appended, complete_survey
+from gadus.operating_models.conditioning.history import History
 from gadus.operating_models.noise import Noise
-from gadus.operating_models.parts import find_part
-from gadus.operating_models.schedules import along_years, among, within
+from gadus.operating_models.observation.survey_design import (
+    LAPSE,
+    complete_survey,
+    continued_design,
+    cycle,
+    last_row,
+    recent_gaps,
+)
+from gadus.operating_models.schedules import along_years
 from gadus.operating_models.settings import SurveyErrors, Surveys
 from gadus.population.cohorts import State, mean_abundance
 from gadus.stocks.stock import Survey
 
 # A survey whose errors are neither fitted nor stated.
 SD = 0.3
-# A survey goes on into the future if it ran within this many years of the latest one.
-LAPSE = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SurveyModel:
+class SimulatedSurvey:
     """index = catchability × abundance^power × lognormal errors, or 0 under the detection limit.
 
     design: what estimators are told, over past and future; its index is 1 where observed.
@@ -82,45 +88,51 @@ class SurveyModel:
 
 def survey_models(
     settings: Surveys, history: History, typical: State, years: Array, folder: Path | None
-) -> tuple[SurveyModel, ...]:
+) -> tuple[SimulatedSurvey, ...]:
     """The stock's own surveys, then the added ones. `typical` is the past without noise."""
     stock, fits = history.stock, {fit.name: fit for fit in history.survey_fits}
     own = [survey for survey in stock.surveys if survey.name in fits or not fits]
     names = [survey.name for survey in own]
-    for name in settings.named.keys() - names:
-        raise InputError(f"surveys.named: there is no survey '{name}'. {suggestion(name, names)}")
-    for name in settings.added.keys() & names:
-        raise InputError(f"surveys.added: there is already a survey '{name}'. Use surveys.named.")
+    for name in settings.named:
+        if name not in names:
+            raise InputError(
+                f"surveys.named: there is no survey '{name}'. {suggestion(name, names)}"
+            )
+    for name in settings.added:
+        if name in names:
+            raise InputError(
+                f"surveys.added: there is already a survey '{name}'. Use surveys.named."
+            )
     surveys = [*own, *(complete_survey(name, stock.years, stock.ages) for name in settings.added)]
-    latest = max((_last_row(survey) for survey in own), default=0)
+    latest = max((last_row(survey) for survey in own), default=0)
     singly = {**settings.named, **settings.added}
-    models: list[SurveyModel] = []
+    models: list[SimulatedSurvey] = []
     for survey in surveys:
         changes = singly.get(survey.name, SurveyErrors())
         merged = settings.model_copy(
             update={key: getattr(changes, key) for key in changes.model_fields_set}
         )
-        goes_on = _last_row(survey) > latest - max(LAPSE, _cycle(survey))
-        design = _design(survey, merged, stock.ages, years, goes_on)
+        goes_on = last_row(survey) > latest - max(LAPSE, cycle(survey))
+        design = continued_design(survey, merged, stock.ages, years, goes_on)
         fit = fits.get(survey.name) or _unfitted(survey, typical)
         # Survey-only estimators need the pattern of one survey at least.
         first = not models and all(other.catchability is None for other in own)
         model = _survey_model(design, fit, merged, typical, years, stock.ages, first)
         if merged.error is not None:
-            model = replace(model, error=find_part(merged.error, folder))
+            model = replace(model, error=find_function(merged.error, folder))
         notes = _assumptions(model, fit, merged, stock.name, survey)
         models.append(replace(model, assumptions=notes))
     return tuple(models)
 
 
-def surveyed_from(surveys: tuple[SurveyModel, ...], years: Array) -> int:
+def surveyed_from(surveys: tuple[SimulatedSurvey, ...], years: Array) -> int:
     """The first year surveyed at two or more ages, where survey-only fits start."""
     seen = sum((np.isfinite(survey.design.index) for survey in surveys), np.zeros((1, 1))) > 0
     return int(years[(seen.sum(axis=1) >= 2).argmax()])
 
 
 def _assumptions(
-    model: SurveyModel, fit: SurveyFit, settings: SurveyErrors, stock: str, real: Survey
+    model: SimulatedSurvey, fit: SurveyFit, settings: SurveyErrors, stock: str, real: Survey
 ) -> tuple[str, ...]:
     """What the scenario left unsaid about a survey."""
     sd = fit.sd[np.isfinite(model.design.index).any(axis=0)]
@@ -134,66 +146,25 @@ def _assumptions(
     parts = [words for name, words in unsaid.items() if getattr(settings, name) is None]
     survey = f"Survey '{model.design.name}' of {stock}"
     notes = [f"{survey} is simulated with {', '.join(parts)}."] if parts else []
-    inherited = fit.year_effect_correlation * (settings.year_effect_correlation is None)
-    if model.year_effect_sd and inherited:
+    inherited = fit.year_effect_correlation
+    if model.year_effect_sd and inherited and settings.year_effect_correlation is None:
         notes.append(f"{survey} has year effects with the fitted autocorrelation, {inherited:.2f}.")
     future = model.design.index[len(real.index) :]
     if future.size and np.isnan(future).all():
         notes.append(f"{survey} does not go on into the future.")
-    elif future.size and _cycle(real) > 1:
-        notes.append(f"{survey} goes on every {_cycle(real)} years, as it has of late.")
-    elif future.size and (_recent_gaps(real) > 1).any():
+    elif future.size and cycle(real) > 1:
+        notes.append(f"{survey} goes on every {cycle(real)} years, as it has recently.")
+    elif future.size and (recent_gaps(real) > 1).any():
         notes.append(
-            f"{survey} has missed years of late, in no regular cycle, and is taken to be annual "
-            "in future. List any years that it will miss in its missing_years."
+            f"{survey} has missed some recent years, in no regular cycle, and is taken to be "
+            "annual in future. List any years that it will miss in its missing_years."
         )
     return tuple(notes)
-
-
-def _last_row(survey: Survey) -> int:
-    return int(np.flatnonzero(survey.weights.any(axis=1)).max(initial=-1))
-
-
-def _recent_gaps(survey: Survey) -> Array:
-    """The years between its last four runs."""
-    return np.diff(np.flatnonzero(survey.weights.any(axis=1))[-4:])
-
-
-def _cycle(survey: Survey) -> int:
-    """The years from one run to the next if they have been regular, and otherwise 1."""
-    gaps = _recent_gaps(survey)
-    return int(gaps[0]) if len(gaps) > 1 and (gaps == gaps[0]).all() else 1
 
 
 def _abundance(state: State, timing: Array) -> Array:
     n = len(state.numbers)
     return mean_abundance(state.numbers, state.z, timing[:n])
-
-
-def _design(
-    survey: Survey, settings: SurveyErrors, ages: Array, years: Array, goes_on: bool
-) -> Survey:
-    """The real survey's gaps, timing, offsets and weights, continued as in its last years."""
-    future, last = len(years) - len(survey.index), _last_row(survey)
-
-    def held(table: Array) -> Array:
-        return appended(table, table[last], future)
-
-    weights = survey.weights
-    weights = appended(weights, goes_on * weights[: last + 1][-LAPSE:].max(axis=0), future)
-    rows = np.arange(len(years))
-    running = (rows < len(survey.index)) | ((rows - last) % _cycle(survey) == 0)
-    running &= within(settings.years, years, "surveys.years")
-    running &= ~among(settings.missing_years, years, "surveys.missing_years")
-    observed = (weights > 0) & running[:, None] & within(settings.ages, ages, "surveys.ages")
-    timing = held(survey.timing)
-    return replace(
-        survey,
-        index=np.where(observed, 1.0, np.nan),
-        timing=timing if settings.timing is None else np.full_like(timing, settings.timing),
-        log_offset=None if survey.log_offset is None else held(survey.log_offset),
-        weight=None if survey.weight is None else weights,
-    )
 
 
 def _unfitted(survey: Survey, typical: State) -> SurveyFit:
@@ -212,7 +183,7 @@ def _survey_model(
     years: Array,
     ages: Array,
     first: bool,
-) -> SurveyModel:
+) -> SimulatedSurvey:
     def chosen(name: str) -> Any:
         value = getattr(settings, name)
         if isinstance(value, tuple):
@@ -244,7 +215,7 @@ def _survey_model(
     offset = 0.0 if design.log_offset is None else design.log_offset
     drift = along_years(settings.catchability_factor, years)[:, None]
     precision = np.where(design.weights > 0, design.weights, 1.0)
-    model = SurveyModel(
+    model = SimulatedSurvey(
         design=design,
         catchability=catchability * drift * np.exp(offset),
         power=power,

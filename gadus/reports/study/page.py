@@ -46,7 +46,7 @@ def page(folder: Path) -> Page:
 
 
 def _has(results: StudyResults, quantity: str, metric: str) -> bool:
-    return any(results.score(*arm, metric, quantity=quantity) for arm in results.arms)
+    return any(results.score(*case, metric, quantity=quantity) for case in results.cases)
 
 
 def _labels(results: StudyResults, scenario: str, estimator: str) -> dict[str, str]:
@@ -60,18 +60,18 @@ def _plain(score: Score | None) -> str:
 
 def _summary(results: StudyResults) -> Blocks:
     rows = []
-    for arm in results.arms:
-        converged = results.score(*arm, "converged")
+    for case in results.cases:
+        converged = results.score(*case, "converged")
         assert converged is not None
         rows.append(
-            _labels(results, *arm)
+            _labels(results, *case)
             | {
-                "Bias": with_error(results.score(*arm, "median_bias"), signed=True),
-                "Final bias": with_error(results.score(*arm, "median_bias", "terminal"), True),
-                "Cover": with_error(results.score(*arm, "coverage_95")),
-                "Final cover": with_error(results.score(*arm, "coverage_95", "terminal")),
+                "Bias": with_error(results.score(*case, "median_bias"), signed=True),
+                "Final bias": with_error(results.score(*case, "median_bias", "terminal"), True),
+                "Cover": with_error(results.score(*case, "coverage_95")),
+                "Final cover": with_error(results.score(*case, "coverage_95", "terminal")),
                 "Fits": f"{round(converged.value * converged.n)}/{converged.n}",
-                "Grade": judge(results, *arm).grade,
+                "Grade": judge(results, *case).grade,
             }
         )
     what = " or ".join(dict.fromkeys(NAMES[name] for name in results.judged_on.values()))
@@ -132,32 +132,32 @@ def _coverage(results: StudyResults, main: list[str]) -> Blocks:
 
 
 def _risk(results: StudyResults) -> Blocks:
-    def row(arm: tuple[str, str]) -> dict[str, str]:
+    def row(case: tuple[str, str]) -> dict[str, str]:
         def score(metric: str) -> Score | None:
-            return results.score(*arm, metric, quantity=PROJECTED)
+            return results.score(*case, metric, quantity=PROJECTED)
 
-        return _labels(results, *arm) | {
+        return _labels(results, *case) | {
             "Claimed": with_error(score("claimed_risk")),
             "True": with_error(score("true_risk")),
             "Brier": _plain(score("brier")),
             "False safety": with_error(score("false_safety")),
         }
 
-    arms = [arm for arm in results.arms if results.score(*arm, "brier", quantity=PROJECTED)]
-    if not arms:
+    cases = [case for case in results.cases if results.score(*case, "brier", quantity=PROJECTED)]
+    if not cases:
         return []
     ices = [
-        _labels(results, *arm)
+        _labels(results, *case)
         | {
             f"{of.capitalize()} Prob{k}": with_error(
-                results.score(*arm, f"{of}_prob{k}", quantity=PROJECTED)
+                results.score(*case, f"{of}_prob{k}", quantity=PROJECTED)
             )
             for k in (1, 2, 3)
             for of in ("claimed", "true")
         }
-        for arm in arms
+        for case in cases
     ]
-    long = len(arms) > _LONG_TABLE
+    long = len(cases) > _LONG_TABLE
     return [
         "Each fit is projected at the scenario's multiple of its own recent F, and the truth at "
         "that multiple of the true recent F. The Brier score is the mean squared error of the "
@@ -165,7 +165,7 @@ def _risk(results: StudyResults) -> Blocks:
         "often the claim was under 5% and SSB was below Blim.",
         Table(
             "Annual risk of SSB < Blim, averaged over the years of the projection.",
-            pd.DataFrame(map(row, arms)),
+            pd.DataFrame(map(row, cases)),
             headline=not long,
             collapsed=long,
         ),
@@ -192,10 +192,10 @@ def _comparisons(results: StudyResults) -> Blocks:
     main = pairs["quantity"] == pairs["estimator"].map(results.judged_on)
     rows = []
     keys = ["scenario", "estimator", "baseline"]
-    for (*arm, baseline), group in pairs[main & (pairs["period"] == "all")].groupby(
+    for (*case, baseline), group in pairs[main & (pairs["period"] == "all")].groupby(
         keys, sort=False
     ):
-        row = _labels(results, *arm) | {"Against": baseline}
+        row = _labels(results, *case) | {"Against": baseline}
         found = {entry.metric: entry for entry in group.itertuples()}
         for metric, heading in (
             ("log_mse", "Squared error"),
@@ -222,10 +222,10 @@ def _every_quantity(results: StudyResults) -> Blocks:
     blocks: Blocks = []
     for quantity, name in NAMES.items():
         rows = []
-        for arm in results.arms:
-            score = partial(results.score, *arm, quantity=quantity)
+        for case in results.cases:
+            score = partial(results.score, *case, quantity=quantity)
             if score("bias"):
-                row = _labels(results, *arm) | {
+                row = _labels(results, *case) | {
                     "Mean bias": with_error(score("bias"), signed=True, digits=1),
                     "Median bias": with_error(score("median_bias"), signed=True, digits=1),
                     "RMSE": with_error(score("rmse"), digits=1),

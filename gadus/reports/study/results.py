@@ -67,9 +67,9 @@ class StudyResults:
         return list(self.scores["estimator"].unique())
 
     @cached_property
-    def arms(self) -> list[tuple[str, str]]:
+    def cases(self) -> list[tuple[str, str]]:
         """The pairs of a scenario and an estimator that were run."""
-        return list(dict.fromkeys(zip(*(self.scores[k] for k in _ARM), strict=True)))
+        return list(dict.fromkeys(zip(*(self.scores[k] for k in _CASE), strict=True)))
 
     @cached_property
     def judged_on(self) -> dict[str, str]:
@@ -101,4 +101,4 @@ class StudyResults:
         return {key[:2]: score for key, score in self._summaries.items() if key[4] == "converged"}
 
 
-_ARM = ("scenario", "estimator")
+_CASE = ("scenario", "estimator")

@@ -85,7 +85,7 @@ def judge(results: StudyResults, scenario: str, estimator: str) -> Finding:
 
 def verdict(results: StudyResults) -> tuple[list[str], Tone]:
     findings = {
-        name: [judge(results, *arm) for arm in results.arms if arm[1] == name]
+        name: [judge(results, *case) for case in results.cases if case[1] == name]
         for name in results.estimators
     }
     grades = {name: {finding.grade for finding in found} for name, found in findings.items()}
@@ -152,14 +152,14 @@ def _size(score: Score) -> float:
 def _risk(results: StudyResults) -> list[str]:
     """The projections that stray furthest from the true risk, and that most often mislead."""
     found = []
-    for arm in results.arms:
+    for case in results.cases:
         claimed, true, false_safety = (
-            results.score(*arm, metric, quantity=PROJECTED)
+            results.score(*case, metric, quantity=PROJECTED)
             for metric in ("claimed_risk", "true_risk", "false_safety")
         )
         if claimed and true and false_safety and true.n >= FEWEST_REPLICATES:
-            under = f" under '{arm[0]}'" * (len(results.scenarios) > 1)
-            found.append((f"{arm[1]}{under}", claimed, true, false_safety))
+            under = f" under '{case[0]}'" * (len(results.scenarios) > 1)
+            found.append((f"{case[1]}{under}", claimed, true, false_safety))
     if not found:
         return []
     who, claimed, true, _ = max(found, key=lambda entry: abs(entry[1].value - entry[2].value))

@@ -16,7 +16,7 @@ from gadus.management.procedure import Procedure
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.observation.surveys import surveyed_from
 from gadus.scenarios.closed_loop import performance as scoring
-from gadus.scenarios.closed_loop.replicate import Replicates, Trial
+from gadus.scenarios.closed_loop.replicate import LoopReplicate, ProcedureTrial
 from gadus.scenarios.closed_loop.settings import Loop, LoopSettings, ProcedureSettings
 from gadus.scenarios.closed_loop.tuning import coarse_values, tune
 from gadus.scenarios.conditioning import (
@@ -25,7 +25,7 @@ from gadus.scenarios.conditioning import (
     conditioning_fits,
     operating_models,
 )
-from gadus.scenarios.scenario import Cell, Scenario
+from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.storage.csv_files import write_csv
 
 # Years × procedures × operating models × replicates; scoring holds them all in memory.
@@ -34,7 +34,7 @@ MAX_ROWS = 30_000_000
 FRESH = 10**9
 
 
-def check(cell: Cell, folder: Path) -> None:
+def check(cell: GridCell, folder: Path) -> None:
     """Refuse, before any work, what would make every replicate fail or mislead."""
     settings = _settings(cell)
     procedures = _procedures(cell, folder)
@@ -87,7 +87,7 @@ def run(scenario: Scenario, job: Job) -> None:
     fits, future_years = conditioning_fits(scenario), max(s.future_years for _, s, _ in plans)
     models = operating_models(scenario, fits, job, future_years)
     trials = tuple(
-        Trial(
+        ProcedureTrial(
             scenario=cell.name,
             model=models[cell.name],
             procedures=procedures,
@@ -99,7 +99,7 @@ def run(scenario: Scenario, job: Job) -> None:
     for trial in trials:
         _check_blim(trial.model, trial.procedures, trial.loop)
     job.note(management=_details(cells, trials))
-    results = job.run(Replicates(trials, scenario.seed), scenario.replicates)
+    results = job.run(LoopReplicate(trials, scenario.seed), scenario.replicates)
     outcomes = scoring.read_outcomes(results, trials)
     write_csv(job.folder / "performance.csv", scoring.performance(outcomes))
     write_csv(job.folder / "differences.csv", scoring.differences(outcomes))
@@ -116,7 +116,7 @@ def run(scenario: Scenario, job: Job) -> None:
             )
             for cell, trial in zip(cells, trials, strict=True)
         )
-        replicates = Replicates(staged, scenario.seed, first)
+        replicates = LoopReplicate(staged, scenario.seed, first)
         stored = job.run(replicates, scenario.replicates, stage=stage, depends_on=values)
         return scoring.read_outcomes(stored, staged)
 
@@ -143,18 +143,18 @@ def _needs_relative_blim(procedure: Procedure) -> bool:
     return _survey_only(procedure) and hasattr(procedure.rule, "trigger")
 
 
-def _settings(cell: Cell) -> LoopSettings:
+def _settings(cell: GridCell) -> LoopSettings:
     return cast(LoopSettings, cell.settings)
 
 
 def _survey_only(procedure: Procedure) -> bool:
     """Known for certain only of our own estimators; a user's may not have said."""
     assessor = procedure.assessor
-    built_in = isinstance(assessor, Refit) and assessor.estimator.name in BUILT_IN
-    return built_in and not cast(Refit, assessor).estimator.absolute
+    built_in = isinstance(assessor, Refit) and assessor.spec.estimator.name in BUILT_IN
+    return built_in and not cast(Refit, assessor).spec.estimator.absolute
 
 
-def _procedures(cell: Cell, folder: Path | None) -> tuple[Procedure, ...]:
+def _procedures(cell: GridCell, folder: Path | None) -> tuple[Procedure, ...]:
     return tuple(
         table.build(changes, cell.stock, folder)
         for table in _settings(cell).procedures
@@ -162,7 +162,7 @@ def _procedures(cell: Cell, folder: Path | None) -> tuple[Procedure, ...]:
     )
 
 
-def _tuned(cell: Cell, values: list[float], folder: Path | None) -> tuple[Procedure, ...]:
+def _tuned(cell: GridCell, values: list[float], folder: Path | None) -> tuple[Procedure, ...]:
     settings = _settings(cell)
     assert settings.tuning is not None
     table = next(table for table in settings.procedures if table.name == settings.tuning.procedure)
@@ -175,7 +175,7 @@ def _tuned(cell: Cell, values: list[float], folder: Path | None) -> tuple[Proced
     return tuple(table.build({parameter: value}, cell.stock, folder) for value in values)
 
 
-def _details(cells: tuple[Cell, ...], trials: tuple[Trial, ...]) -> dict[str, Any]:
+def _details(cells: tuple[GridCell, ...], trials: tuple[ProcedureTrial, ...]) -> dict[str, Any]:
     """What the report needs beside the tables."""
     settings = _settings(cells[0])
     return {
@@ -218,7 +218,7 @@ def _describe(table: ProcedureSettings, changes: dict[str, Any]) -> str:
     return "; ".join(parts)
 
 
-def _assumptions(trial: Trial) -> Iterator[str]:
+def _assumptions(trial: ProcedureTrial) -> Iterator[str]:
     loop, fleet, first = trial.loop, trial.implementation, trial.years[0]
     yield (
         f"Advice starts in {first}, from data up to {first - loop.data_lag - loop.management_lag}."

@@ -16,7 +16,7 @@ from gadus.core.errors import InputError
 from gadus.estimators.fit import interval_columns
 from gadus.estimators.series import Series
 from gadus.management.risk import wilson_interval
-from gadus.scenarios.closed_loop.replicate import Trial
+from gadus.scenarios.closed_loop.replicate import ProcedureTrial
 from gadus.storage.replicates import StoredReplicates
 
 _COLUMNS = ("ssb_over_blim", "catch", "fbar", "advice", "assessed", "failed", "at_ceiling")
@@ -26,7 +26,7 @@ _COLUMNS = ("ssb_over_blim", "catch", "fbar", "advice", "assessed", "failed", "a
 class Outcome:
     """One procedure under one operating model; each column is (replicates, years)."""
 
-    trial: Trial
+    trial: ProcedureTrial
     procedure: str
     columns: dict[str, Array]
 
@@ -43,7 +43,7 @@ class Outcome:
         }
 
 
-def read_outcomes(results: StoredReplicates, trials: Sequence[Trial]) -> list[Outcome]:
+def read_outcomes(results: StoredReplicates, trials: Sequence[ProcedureTrial]) -> list[Outcome]:
     """The replicates that finished. Each holds the same rows, in the order of `trials`."""
     rows = sum(len(trial.procedures) * trial.loop.years for trial in trials)
     frame = results.read(columns=_COLUMNS)

@@ -12,14 +12,14 @@ from gadus.management.implementation import Implementation
 from gadus.management.procedure import Decision, Manager, Procedure
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
-from gadus.operating_models.population import Population
 from gadus.operating_models.realisation import Realisation
-from gadus.population.fishing import fbar_for_catch
+from gadus.operating_models.true_population import TruePopulation
+from gadus.population.fishing import FishingTarget
 from gadus.scenarios.closed_loop.settings import Loop
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trial:
+class ProcedureTrial:
     """One operating model, and the procedures that are tried on it."""
 
     scenario: str
@@ -35,33 +35,31 @@ class Trial:
 
     def run(self, noise: Noise) -> Iterator[dict[str, Any]]:
         """Columns over `years` for each procedure. They share the noise and nothing else."""
-        world = Realisation(self.model, noise)
-        starting_catch = self._starting_catch(world)
+        realisation = Realisation(self.model, noise)
+        starting_catch = self._starting_catch(realisation)
         for procedure in self.procedures:
-            columns = self._manage(procedure, world, starting_catch)
+            columns = self._manage(procedure, realisation, starting_catch)
             yield {"scenario": self.scenario, "procedure": procedure.name, **columns}
 
     def _manage(
-        self, procedure: Procedure, world: Realisation, starting_catch: float
+        self, procedure: Procedure, realisation: Realisation, starting_catch: float
     ) -> dict[str, Any]:
-        population, years = Population(world), self.years
-        # Until the first advice applies, the fishery goes on as it has of late.
-        recent_fbar = world.past.f[-RECENT_YEARS:].mean(axis=0) @ world.stock.mean_mortality_weights
+        population, years = TruePopulation(realisation), self.years
+        # Until the first advice applies, the fishery goes on at its recent Fbar.
         for _ in range(self.loop.management_lag):
-            population.advance(recent_fbar)
+            population.step(FishingTarget("fbar", realisation.recent_fbar(RECENT_YEARS)))
 
         lag, ceiling = self.loop.data_lag + self.loop.management_lag, self.implementation.max_fbar
         manager = Manager(procedure, population, starting_catch, lag, int(years[-1]))
         decisions, outcomes = [], []
         for year in years.tolist():
             decision = manager.advise(year)
-            sought = self.implementation.catch_sought(decision.advice, world.noise, year)
-            fishery = population.numbers, population.selectivity, population.m
-            fbar = float(fbar_for_catch(sought, *fishery, population.catch_weight, ceiling))
+            sought = self.implementation.catch_sought(decision.advice, realisation.noise, year)
+            fished = population.step(FishingTarget("catch", sought), ceiling)
             decisions.append(decision)
-            outcomes.append((sought, fbar, population.advance(fbar)))
+            outcomes.append((sought, fished.effort, fished.catch))
 
-        catch_sought, realised_fbar, catch = np.transpose(outcomes)
+        catch_sought, realised_fbar, catch = np.array(outcomes).T
         steps = dict(
             zip(Decision._fields, map(np.array, zip(*decisions, strict=True)), strict=True)
         )
@@ -79,20 +77,23 @@ class Trial:
             "recruitment": population.state.numbers[-len(years) :, 0],
         }
 
-    def _starting_catch(self, world: Realisation) -> float:
+    def _starting_catch(self, realisation: Realisation) -> float:
         """Recent catch, as reported by the time of the first assessment."""
         last_year = self.model.last_past_year + 1 - max(self.loop.data_lag, 1)
-        reported = Population(world).observe(last_year).catch_total
+        reported = TruePopulation(realisation).observe(last_year).catch_total
         assert reported is not None
         fished = reported[reported > 0][-RECENT_YEARS:]
         return float(fished.mean()) if fished.size else 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Replicates:
-    """What workers call. `first` moves a stage on to random numbers that no other has used."""
+class LoopReplicate:
+    """Called with a replicate's number, it runs that replicate of every trial.
 
-    trials: tuple[Trial, ...]
+    first: is added to the number, to give a stage random numbers that no other has used.
+    """
+
+    trials: tuple[ProcedureTrial, ...]
     seed: int
     first: int = 0
 

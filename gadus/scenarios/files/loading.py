@@ -13,7 +13,7 @@ from gadus.estimators.registry import find_estimator
 from gadus.scenarios.conditioning import check_truth
 from gadus.scenarios.files.grid import expand, overlay
 from gadus.scenarios.files.template import default_study
-from gadus.scenarios.scenario import Cell, Scenario
+from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.scenarios.simulation_test.replicate import candidates
 from gadus.scenarios.simulation_test.settings import Header, StudySettings
 from gadus.stocks.loading import BUNDLED, load_stock
@@ -72,7 +72,7 @@ def load_scenario(
         settings = validate(kind, values, place)
         try:
             stock = stock_at(settings.conditioning.stock) if settings.conditioning else None
-            cells.append(Cell(label, settings, stock))
+            cells.append(GridCell(label, settings, stock))
             check_truth(cells[-1], folder)
             check(cells[-1], folder)
         except InputError as error:
@@ -82,7 +82,7 @@ def load_scenario(
     )
 
 
-def _closed_loop() -> tuple[Any, Callable[[Cell, Path], Any]]:
+def _closed_loop() -> tuple[Any, Callable[[GridCell, Path], Any]]:
     from gadus.scenarios.closed_loop.driver import LoopSettings, check
 
     return LoopSettings, check

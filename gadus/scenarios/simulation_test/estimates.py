@@ -10,10 +10,11 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.series import Series
-from gadus.management.forecast import RECENT_YEARS, Forecast, Target
-from gadus.operating_models.population import Population
+from gadus.management.forecast import RECENT_YEARS, Forecast
 from gadus.operating_models.realisation import Realisation
+from gadus.operating_models.true_population import TruePopulation
 from gadus.population.cohorts import stock_quantities
+from gadus.population.fishing import FishingTarget
 from gadus.scenarios.simulation_test.settings import Scoring
 from gadus.stocks.stock import Blim
 
@@ -31,27 +32,27 @@ Rows = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """A world's past, and its SSB on through the projection; series are by quantity."""
+    """A realisation's past, and its SSB on through the projection; series are by quantity."""
 
-    world: Realisation
+    realisation: Realisation
     series: dict[str, Array]
 
     @classmethod
-    def of(cls, world: Realisation, scoring: Scoring) -> "Truth":
-        past = world.stock.between(world.years[0], world.model.last_past_year)
-        series = stock_quantities(world.past, past)
+    def of(cls, realisation: Realisation, scoring: Scoring) -> "Truth":
+        past = realisation.stock.between(realisation.years[0], realisation.model.last_past_year)
+        series = stock_quantities(realisation.past, past)
         if scoring.projection_years:
-            population = Population(world)
-            fbar = scoring.f_multiplier * series["fbar"][-RECENT_YEARS:].mean()
+            population = TruePopulation(realisation)
+            fbar = scoring.f_multiplier * realisation.recent_fbar(RECENT_YEARS)
             for _ in range(scoring.projection_years):
-                population.advance(fbar)
+                population.step(FishingTarget("fbar", fbar))
             series["ssb"] = population.ssb
-        return cls(world, series)
+        return cls(realisation, series)
 
     def status(self, blim: Blim) -> Array:
         """(years,) true SSB over Blim by an estimator's rule, which looks only at the past."""
-        ssb, past = self.series["ssb"], self.world.model.past_years
-        return ssb / blim.of(ssb[:past], self.world.years[:past])
+        ssb, past = self.series["ssb"], self.realisation.model.past_years
+        return ssb / blim.of(ssb[:past], self.realisation.years[:past])
 
 
 def rows(
@@ -82,13 +83,13 @@ def rows(
 
 def stock_rows(fit: Fit, truth: Truth) -> Iterator[Rows]:
     """What can be scored: absolute size and Fbar only if the fit claims to know them."""
-    world, stock = truth.world, fit.stock
-    years, at = stock.years, stock.years - world.years[0]
+    realisation, stock = truth.realisation, fit.stock
+    years, at = stock.years, stock.years - realisation.years[0]
     true = {name: values[at] for name, values in truth.series.items()}
     # An estimator may have left out the ages that no survey sees.
-    ages = stock.ages - world.stock.ages[0]
-    true["recruitment"] = world.past.numbers[at, ages[0]]
-    for name, table in (("zbar", world.past.z), ("fbar", world.past.f)):
+    ages = stock.ages - realisation.stock.ages[0]
+    true["recruitment"] = realisation.past.numbers[at, ages[0]]
+    for name, table in (("zbar", realisation.past.z), ("fbar", realisation.past.f)):
         true[name] = table[np.ix_(at, ages)] @ stock.mean_mortality_weights
 
     if STATUS in fit.series and (blim := fit.blim) is not None:
@@ -124,12 +125,12 @@ def projection_rows(
     blim, horizon = fit.blim, scoring.projection_years
     if not horizon or blim is None or (fit.state is None and fit.sampler is None):
         return
-    stock, last = fit.stock, truth.world.model.last_past_year
-    outlook = Forecast.of(fit.draw(scoring.projection_draws, rng), stock, fit.absolute, rng)
-    ssb = outlook.run(
-        Target("multiple", scoring.f_multiplier), last - stock.years[-1] + horizon
+    stock, last = fit.stock, truth.realisation.model.last_past_year
+    forecast = Forecast.of(fit.draw(scoring.projection_draws, rng), stock, fit.absolute, rng)
+    ssb = forecast.run(
+        FishingTarget("multiple", scoring.f_multiplier), last - stock.years[-1] + horizon
     ).ssb
-    draws = ssb[:, -horizon:] / blim.of(outlook.ssb, stock.years)[:, None]
+    draws = ssb[:, -horizon:] / blim.of(forecast.ssb, stock.years)[:, None]
     if np.isnan(draws).any():
         raise ValueError("Its projected SSB/Blim is not a number.")
     years, true = np.arange(last + 1, last + horizon + 1), truth.status(blim)[-horizon:]
@@ -147,18 +148,20 @@ def retrospective_rows(rho: dict[str, float], year: Array) -> Iterator[Rows]:
 
 def growth_rows(fit: GrowthFit, truth: Truth, forecast_years: int) -> Iterator[Rows]:
     """Weights at the start and middle of the year, and forecasts of the former."""
-    world, last = truth.world, truth.world.model.last_past_year
-    wanted = [("weight", 0.0, world.years[0], last)]
-    if world.model.settings.growth is not None:
-        wanted.append(("midyear_weight", 0.5, world.years[0], last))
+    realisation, last = truth.realisation, truth.realisation.model.last_past_year
+    wanted = [("weight", 0.0, realisation.years[0], last)]
+    if realisation.model.settings.growth is not None:
+        wanted.append(("midyear_weight", 0.5, realisation.years[0], last))
     wanted.append(("weight_forecast", 0.0, last + 1, last + forecast_years))
-    known = np.isin(fit.ages, world.stock.ages)
+    known = np.isin(fit.ages, realisation.stock.ages)
     for quantity, timing, first, final in wanted:
         inside = (fit.years >= first) & (fit.years <= final)
         if timing not in fit.weight or not inside.any():
             continue
         years, ages = np.meshgrid(fit.years[inside], fit.ages[known], indexing="ij")
-        true = world.weight(timing)[years - world.years[0], ages - world.stock.ages[0]]
+        true = realisation.weight(timing)[
+            years - realisation.years[0], ages - realisation.stock.ages[0]
+        ]
         whole = fit.weight[timing]
         parts = (whole.estimate, whole.log_std_error, whole.draws)
         part: list[Any] = [p if p is None else p[..., inside, :][..., known] for p in parts]

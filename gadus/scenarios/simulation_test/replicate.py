@@ -18,7 +18,7 @@ from gadus.estimators.specification import EstimatorSpec
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.realisation import Realisation
-from gadus.scenarios.scenario import Cell
+from gadus.scenarios.scenario import GridCell
 from gadus.scenarios.simulation_test.estimates import (
     STATUS,
     Rows,
@@ -42,7 +42,7 @@ class Tested:
     every: int
 
 
-def candidates(cell: Cell, folder: Path) -> dict[str, Tested]:
+def candidates(cell: GridCell, folder: Path) -> dict[str, Tested]:
     """The cell's estimators by name."""
     found = {}
     for name, entry in cell.settings.estimators.items():
@@ -63,7 +63,7 @@ def candidates(cell: Cell, folder: Path) -> dict[str, Tested]:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class EstimatorTrial:
     """A cell that is ready to run."""
 
     model: OperatingModel
@@ -72,19 +72,19 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyReplicate:
     """Called with a replicate's number. Every cell meets the same random numbers."""
 
-    trials: Mapping[str, Trial]
+    trials: Mapping[str, EstimatorTrial]
     seed: int
 
     def __call__(self, replicate: int) -> dict[str, list[Rows]]:
         noise, table = Noise(self.seed, replicate), []
         for scenario, trial in self.trials.items():
-            world = Realisation(trial.model, noise)
-            truth = Truth.of(world, trial.scoring)
+            realisation = Realisation(trial.model, noise)
+            truth = Truth.of(realisation, trial.scoring)
             # Each fit gets a copy, so that an estimator which edits its data spoils no other.
-            data = pickle.dumps(world.observe(world.past))
+            data = pickle.dumps(realisation.observe(realisation.past))
             for name, tested in trial.estimators.items():
                 if replicate % tested.every == 0:
                     blocks, converged, message = _assess(
@@ -113,7 +113,7 @@ def _assess(
 def _fit(
     tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
 ) -> tuple[list[Rows], bool, str]:
-    noise, year = truth.world.noise, int(stock.years[-1])
+    noise, year = truth.realisation.noise, int(stock.years[-1])
     seed = int(noise.generator("estimator", year).integers(2**31))
     fit = tested.estimator.fit(stock, tested.settings, FitContext(seed=seed))
     if isinstance(fit, GrowthFit):

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.arrays import Array
-from gadus.scenarios.averages import Pool, period_means
+from gadus.scenarios.monte_carlo import Pool, period_means
 from gadus.scenarios.simulation_test.estimates import LOWEST, PROJECTED, RHO, STATUS
 from gadus.scenarios.simulation_test.metrics import SAFE_RISK, VALUES, Panel, item_scores, risks
 
-Arm = tuple[str, str]  # a scenario and an estimator
+Case = tuple[str, str]  # a scenario and an estimator
 Key = tuple[str, str, str]  # and a quantity
 
 # A block is scored once it has this many replicates or rows.
@@ -21,12 +21,12 @@ _BLOCK_REPLICATES, _BLOCK_ROWS = 1000, 3_000_000
 _PAIRED = ("bias", "log_rmse", "coverage_95", "width_95", "interval_score_95", "brier")
 _RISK_BINS = np.array([SAFE_RISK, 0.2, 0.4, 0.6, 0.8, 0.95])
 _MOST_REASONS = 20
-_ARM, _RESULT = ["scenario", "estimator"], ["value", "mc_error", "n"]
+_CASE, _RESULT = ["scenario", "estimator"], ["value", "mc_error", "n"]
 _SPREAD = [f"{of}_{part}" for of in ("truth", "estimate") for part in ("q05", "median", "q95")]
 
 
 def score(
-    chunks: Iterable[pd.DataFrame], attempted: Mapping[Arm, int], lost: Mapping[Arm, list[str]]
+    chunks: Iterable[pd.DataFrame], attempted: Mapping[Case, int], lost: Mapping[Case, list[str]]
 ) -> dict[str, pd.DataFrame]:
     """Tables by name, from frames of whole replicates.
 
@@ -34,8 +34,8 @@ def score(
     lost: the reasons why some of those left no rows at all.
     """
     scorer = _Scorer(attempted)
-    for arm, reasons in lost.items():
-        scorer.count_failures(arm, reasons)
+    for case, reasons in lost.items():
+        scorer.count_failures(case, reasons)
     for chunk in chunks:
         scorer.take(chunk)
     scorer.score_block()
@@ -45,38 +45,38 @@ def score(
         "reliability": scorer.reliability(),
         "trajectories": pd.DataFrame(
             [row for rows in scorer.trajectories.values() for row in rows],
-            columns=[*_ARM, "quantity", "year", *_SPREAD, "n"],
+            columns=[*_CASE, "quantity", "year", *_SPREAD, "n"],
         ),
         "failed_fits": pd.DataFrame(
-            [(*arm, *entry) for arm in attempted for entry in scorer.reasons[arm].most_common()],
-            columns=[*_ARM, "reason", "n"],
+            [(*case, *entry) for case in attempted for entry in scorer.reasons[case].most_common()],
+            columns=[*_CASE, "reason", "n"],
         ),
     }
 
 
 class _Scorer:
-    def __init__(self, attempted: Mapping[Arm, int]) -> None:
+    def __init__(self, attempted: Mapping[Case, int]) -> None:
         self.attempted = attempted
-        self.order = {arm: place for place, arm in enumerate(attempted)}
+        self.order = {case: place for place, case in enumerate(attempted)}
         self.held: dict[Key, list[Array]] = defaultdict(list)
         self.held_replicates = self.held_rows = 0
         self.single, self.paired, self.binned = Pool(), Pool(), Pool()
-        self.reasons: dict[Arm, Counter[str]] = defaultdict(Counter)
-        self.quantities: dict[Arm, dict[str, None]] = defaultdict(dict)
+        self.reasons: dict[Case, Counter[str]] = defaultdict(Counter)
+        self.quantities: dict[Case, dict[str, None]] = defaultdict(dict)
         self.trajectories: dict[Key, list[tuple[Any, ...]]] = {}
 
-    def count_failures(self, arm: Arm, reasons: Iterable[str]) -> None:
-        known = self.reasons[arm]
+    def count_failures(self, case: Case, reasons: Iterable[str]) -> None:
+        known = self.reasons[case]
         for reason in reasons:
             known[reason if reason in known or len(known) < _MOST_REASONS else "Others"] += 1
 
     def take(self, chunk: pd.DataFrame) -> None:
         converged = chunk["converged"].to_numpy(bool)
-        failed = chunk[~converged].drop_duplicates([*_ARM, "replicate"])
-        for arm, rows in failed.groupby(_ARM, sort=False):
-            self.count_failures(arm, rows["message"])
+        failed = chunk[~converged].drop_duplicates([*_CASE, "replicate"])
+        for case, rows in failed.groupby(_CASE, sort=False):
+            self.count_failures(case, rows["message"])
         table = chunk[["replicate", "year", "age", *VALUES]].to_numpy(float)
-        groups = chunk.groupby([*_ARM, "quantity"], sort=False).indices
+        groups = chunk.groupby([*_CASE, "quantity"], sort=False).indices
         for key, rows in sorted(groups.items(), key=lambda group: group[1][0]):
             self.quantities[key[:2]][key[2]] = None
             if converged[rows].any():
@@ -144,17 +144,17 @@ class _Scorer:
                 value, error = np.sqrt(value), error / (2 * np.sqrt(value) or 1.0)
             found[key[:3]].append((*key[3:], value, error, n))
         rows = []
-        for arm, n in self.attempted.items():
-            share = 1 - self.reasons[arm].total() / n
+        for case, n in self.attempted.items():
+            share = 1 - self.reasons[case].total() / n
             converged = "converged", share, np.sqrt(share * (1 - share) / n), n
-            scored = [name for name in self.quantities[arm] if (*arm, name) in found]
-            scored += [key[2] for key in found if key[:2] == arm and key[2] not in scored]
-            for quantity in scored or list(self.quantities[arm])[:1] or [STATUS]:
-                entries = [("all", *converged), ("terminal", *converged), *found[*arm, quantity]]
+            scored = [name for name in self.quantities[case] if (*case, name) in found]
+            scored += [key[2] for key in found if key[:2] == case and key[2] not in scored]
+            for quantity in scored or list(self.quantities[case])[:1] or [STATUS]:
+                entries = [("all", *converged), ("terminal", *converged), *found[*case, quantity]]
                 entries += _ices_risks(entries) if quantity == PROJECTED else []
                 entries.sort(key=lambda entry: (entry[0].isdecimal(), entry[0]))
-                rows += [(*arm, quantity, *entry) for entry in entries]
-        return pd.DataFrame(rows, columns=[*_ARM, "quantity", "period", "metric", *_RESULT])
+                rows += [(*case, quantity, *entry) for entry in entries]
+        return pd.DataFrame(rows, columns=[*_CASE, "quantity", "period", "metric", *_RESULT])
 
     def comparisons(self) -> pd.DataFrame:
         found = {key: result for key, *result in self.paired.results()}
@@ -163,14 +163,14 @@ class _Scorer:
             for key, result in found.items()
             if key[-1] == "difference"
         ]
-        names = [*_ARM, "baseline", "quantity", "period", "metric"]
+        names = [*_CASE, "baseline", "quantity", "period", "metric"]
         return pd.DataFrame(rows, columns=[*names, "difference", "mc_error", "n", "baseline_value"])
 
     def reliability(self) -> pd.DataFrame:
         found = {key: result for key, *result in self.binned.results()}
         keys = sorted({key[:-1] for key in found}, key=lambda key: (self.order[key[:2]], key[2:]))
         rows = [(*key[:3], found[*key, "claimed"][0], *found[*key, "observed"]) for key in keys]
-        return pd.DataFrame(rows, columns=[*_ARM, "quantity", "claimed", "observed", *_RESULT[1:]])
+        return pd.DataFrame(rows, columns=[*_CASE, "quantity", "claimed", "observed", *_RESULT[1:]])
 
 
 def _ices_risks(entries: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:

@@ -1,0 +1,77 @@
+"""A true population that is fished a year at a time."""
+
+import numpy as np
+
+from gadus.core.arrays import Array
+from gadus.operating_models.realisation import Realisation
+from gadus.population.cohorts import State, survivors
+from gadus.population.fishing import MAX_FBAR, FishingTarget
+from gadus.population.step import Conditions, FishedYear, step_year
+from gadus.stocks.stock import Stock
+
+
+class TruePopulation:
+    """A realisation under one management, starting where the past ends.
+
+    row: the index of `year`, which is the next to be fished.
+    older: (ages,) numbers at the start of that year, without its recruits.
+    """
+
+    def __init__(self, realisation: Realisation) -> None:
+        self.realisation, past, stock = realisation, realisation.past, realisation.stock
+        self.row = row = realisation.model.past_years
+        self.older = survivors(past.numbers[-1], past.z[-1], stock.plus_group)
+        self._numbers, self._f = np.zeros((2, *stock.natural_mortality.shape))
+        self._ssb = np.zeros(len(stock.years))
+        self._numbers[:row], self._f[:row] = past.numbers, past.f
+        self._ssb[:row] = realisation.past_ssb
+
+    @property
+    def year(self) -> int:
+        return int(self.realisation.years[0]) + self.row
+
+    @property
+    def conditions(self) -> Conditions:
+        """The selectivity, M and biology of `year`."""
+        true, row = self.realisation, self.row
+        selectivity = true.future_selectivity[row - true.model.past_years]
+        return Conditions(selectivity, true.stock.natural_mortality[row], true.biology.at(row))
+
+    @property
+    def blim(self) -> float:
+        """The true Blim, which depends on the past alone."""
+        realisation = self.realisation
+        return float(
+            realisation.stock.blim.of(
+                realisation.past_ssb, realisation.years[: len(realisation.past_ssb)]
+            )
+        )
+
+    @property
+    def ssb(self) -> Array:
+        """(years,) true SSB of the years fished so far."""
+        return self._ssb[: self.row]
+
+    @property
+    def state(self) -> State:
+        """The truth over the years fished so far."""
+        rows = slice(self.row)
+        return State(
+            self._numbers[rows], self._f[rows], self.realisation.stock.natural_mortality[rows]
+        )
+
+    def step(self, target: FishingTarget, max_fbar: float = MAX_FBAR) -> FishedYear:
+        """Fish `year` at an Fbar, or for a catch up to `max_fbar`, and move on to the next."""
+        row, stock = self.row, self.realisation.stock
+        recruits, lag = self.realisation.recruits_in(row), stock.ages[0]
+        year = step_year(self.older, recruits, self.ssb, lag, self.conditions, target, max_fbar)
+        self._numbers[row], self._f[row], self._ssb[row] = year.numbers, year.f, year.ssb
+        self.row, self.older = row + 1, year.survivors(stock.plus_group)
+        return year
+
+    def observe(self, last_year: int) -> Stock:
+        """The synthetic data up to a year that has been fished."""
+        if not self.realisation.years[0] <= last_year < self.year:
+            raise ValueError(f"{last_year} is not one of the years fished so far.")
+        state, rows = self.state, slice(last_year - self.realisation.years[0] + 1)
+        return self.realisation.observe(State(state.numbers[rows], state.f[rows], state.m[rows]))
