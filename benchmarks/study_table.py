@@ -9,8 +9,10 @@ An estimator NAME has its interval score set against NAME-paper's, on the replic
 import sys
 from pathlib import Path
 
-from gadus.reports.study.results import Score, StudyResults
-from gadus.reports.study.verdict import judge, with_error
+from gadus.reports.study.verdict import with_error
+from gadus.scenarios.monte_carlo import Score
+from gadus.scenarios.simulation_test.grades import grade_estimator
+from gadus.scenarios.simulation_test.results import StudyResults
 
 HEADINGS = (
     *("Scenario", "Estimator", "Coverage", "Terminal coverage", "Median bias", "Terminal bias"),
@@ -38,7 +40,7 @@ def main(folder):
         ]
         converged = f"{results.score(*case, 'converged').value:.1%}"
         change = with_error(against_paper(results, *case), signed=True)
-        rows.append([*case, *scores, converged, change, judge(results, *case).grade])
+        rows.append([*case, *scores, converged, change, grade_estimator(results, *case).grade])
     print("\n".join(f"| {' | '.join(row)} |" for row in rows))
 
 

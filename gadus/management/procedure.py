@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from gadus.estimators.registry import BUILT_IN
 from gadus.management.advice import Limits, PerceivedStock
-from gadus.management.assessors import Assessor
+from gadus.management.assessors import Assessor, Refit
 from gadus.management.rules import NoAdvice, OwnRule, Rule, Status
 from gadus.operating_models.true_population import TruePopulation
 
@@ -23,6 +24,14 @@ class Procedure:
     limits: Limits
     interval: int
     fallback: float
+
+    @property
+    def survey_only(self) -> bool:
+        """Whether its assessor has no absolute scale. A user's estimator may not have said."""
+        if not isinstance(self.assessor, Refit):
+            return False
+        estimator = self.assessor.spec.estimator
+        return estimator.name in BUILT_IN and not estimator.absolute
 
 
 class Decision(NamedTuple):

@@ -7,6 +7,7 @@ from gadus.core.arrays import Array
 
 # ICES calls a rule precautionary when the largest annual P(SSB < Blim) is at most this.
 ACCEPTED_RISK = 0.05
+LIMIT_TEXT = f"{ACCEPTED_RISK:.0%}"
 # The standard errors on each side of a 95% interval.
 Z_95 = 1.96
 

@@ -8,14 +8,12 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings
 from gadus.dask_jobs.job import Job
-from gadus.estimators.estimator import Estimator
 from gadus.estimators.fit import Fit
-from gadus.estimators.registry import find_estimator
+from gadus.estimators.specification import EstimatorSpec
 from gadus.operating_models.building import build_model
 from gadus.operating_models.model import OperatingModel
-from gadus.operating_models.settings import OperatingModelSettings
+from gadus.operating_models.settings import Conditioning, OperatingModelSettings
 from gadus.population.cohorts import State
 from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.stocks.stock import Stock
@@ -29,11 +27,11 @@ def conditioning_fits(scenario: Scenario) -> dict[str, Fit]:
     made: dict[tuple[Stock, str], Fit] = {}
     fits = {}
     for cell in scenario.cells:
-        if cell.stock is not None:
-            estimator, settings = _conditioner(cell, cell.stock, scenario.folder)
-            key = cell.stock, repr((cell.settings.conditioning.model, settings))
+        if cell.stock is not None and (conditioning := cell.settings.conditioning):
+            spec = _estimator(conditioning, cell.stock, scenario.folder)
+            key = cell.stock, repr((conditioning.model, spec.settings))
             if key not in made:
-                made[key] = estimator.fit(cell.stock, settings)
+                made[key] = spec.fit_stock(cell.stock)
             fits[cell.name] = made[key]
     return fits
 
@@ -60,7 +58,7 @@ def operating_models(
 ) -> dict[str, OperatingModel]:
     """The truths at the scenario's own seed. What they assume is noted in the manifest."""
     models = build_truths(scenario, fits, future_years, scenario.seed)
-    assumptions, warnings = [], []
+    assumptions, warnings = list(scenario.notes), []
     for cell in scenario.cells:
         if cell.stock is not None:
             fit = fits[cell.name]
@@ -87,7 +85,7 @@ def check_truth(cell: GridCell, folder: Path) -> OperatingModel:
     """Raise whatever building the cell's truth would, by building one on a stand-in for its fit."""
     settings, stand_in = _truth(cell), None
     if cell.stock is not None and settings.conditioning is not None:
-        estimator, _ = _conditioner(cell, cell.stock, folder)
+        estimator = _estimator(settings.conditioning, cell.stock, folder).estimator
         if not cell.stock.surveys and not estimator.absolute:
             raise InputError(f"'{cell.stock.name}' has no survey at age. Add one to the stock.")
         m = cell.stock.natural_mortality
@@ -108,12 +106,11 @@ def _truth(cell: GridCell) -> OperatingModelSettings:
     return OperatingModelSettings.model_construct(**sections)
 
 
-def _conditioner(cell: GridCell, stock: Stock, folder: Path) -> tuple[Estimator, Settings]:
-    conditioning = cell.settings.conditioning
-    estimator = find_estimator(conditioning.model, folder)
-    if estimator.kind != "stock":
+def _estimator(asked: Conditioning, stock: Stock, folder: Path) -> EstimatorSpec:
+    spec = EstimatorSpec.resolve(asked.model, stock, asked.preset, asked.settings, folder)
+    if spec.estimator.kind != "stock":
         raise InputError(
-            f"conditioning.model: '{estimator.name}' is a growth model, which cannot be the "
+            f"conditioning.model: '{spec.estimator.name}' is a growth model, which cannot be the "
             "truth of a stock. Choose a stock model, and describe growth in [growth]."
         )
-    return estimator, estimator.configure(stock, conditioning.preset, conditioning.settings)
+    return spec

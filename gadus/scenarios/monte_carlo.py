@@ -3,30 +3,46 @@
 Values within a replicate are correlated, so the replicate is always the unit of sampling.
 """
 
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.management.risk import Z_95
 
-_Z = 1.96
+
+class Score(NamedTuple):
+    """A statistic of `n` replicates, with its Monte Carlo standard error."""
+
+    value: float
+    mc_error: float
+    n: int
+
+    @classmethod
+    def mean(cls, values: Array) -> "Score":
+        """The mean of one value from each replicate."""
+        n = len(values)
+        return cls(values.mean(), values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan, n)
+
+    @classmethod
+    def share(cls, share: float, n: int) -> "Score":
+        """A share of `n` replicates, with its binomial error."""
+        return cls(share, np.sqrt(share * (1 - share) / n), n)
 
 
 class Pool:
     """Statistics of blocks of replicates, averaged by the blocks' sizes."""
 
     def __init__(self) -> None:
-        self._sums: dict[Hashable, list[float]] = {}
+        self._sums: dict[Hashable, tuple[int, float, float, int]] = {}
 
     def add(self, key: Hashable, value: float, variance: float, n: int) -> None:
         """`variance` is that of one replicate: n times the square of the standard error."""
         if n:
-            sums = self._sums.setdefault(key, [0, 0.0, 0.0, 0])
-            sums[0] += n
-            sums[1] += n * value
-            sums[2] += (n - 1) * variance if n > 1 else 0.0
-            sums[3] += n - 1
+            count, total, squares, freedom = self._sums.get(key, (0, 0.0, 0.0, 0))
+            squares += (n - 1) * variance if n > 1 else 0.0
+            self._sums[key] = count + n, total + n * value, squares, freedom + n - 1
 
     def add_means(self, keys: list[Any], values: Array) -> None:
         """The mean of each column of (replicates, keys) values, leaving out NaN."""
@@ -52,14 +68,15 @@ class Pool:
         excess = (values < median).sum(axis=1) + (values == median).sum(axis=1) / 2 - counts / 2
         # A few replicates can split evenly by luck; they know no more than independent values.
         squares = max((excess**2).sum() * n / max(n - 1, 1), len(ordered) / 4)
-        reach = _Z * np.sqrt(squares) / len(ordered)
+        reach = Z_95 * np.sqrt(squares) / len(ordered)
         low, high = np.interp([0.5 - reach, 0.5 + reach], ranks, ordered)
-        self.add(key, float(median), float(n * ((high - low) / (2 * _Z)) ** 2), int(n))
+        self.add(key, float(median), float(n * ((high - low) / (2 * Z_95)) ** 2), int(n))
 
-    def results(self) -> Iterator[tuple[Any, float, float, int]]:
-        """Key, value, Monte Carlo standard error and number of replicates."""
-        for key, (n, total, squares, freedom) in self._sums.items():
-            yield key, total / n, np.sqrt(squares / freedom / n) if freedom else np.nan, int(n)
+    def results(self) -> dict[Any, Score]:
+        return {
+            key: Score(total / n, np.sqrt(squares / freedom / n) if freedom else np.nan, n)
+            for key, (n, total, squares, freedom) in self._sums.items()
+        }
 
 
 def period_means(values: Array, periods: Array) -> Array:

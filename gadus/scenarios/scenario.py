@@ -3,33 +3,41 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from gadus.estimators.estimator import Estimator
+from gadus.operating_models.settings import OperatingModelSettings
 from gadus.stocks.stock import Stock
 from gadus.storage.fingerprint import fingerprint
 
+# The settings of one kind of scenario: a simulation test or a closed loop.
+Kind = TypeVar("Kind", bound=OperatingModelSettings)
+
 
 @dataclass(frozen=True, eq=False)
-class GridCell:
+class GridCell(Generic[Kind]):
     """One combination of the grid's levels. `stock` is None for a life history."""
 
     name: str
-    settings: Any
+    settings: Kind
     stock: Stock | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Scenario:
-    """folder: where the scenario's stocks and plug-ins are looked for."""
+class Scenario(Generic[Kind]):
+    """folder: where the scenario's stocks and plug-ins are looked for.
+
+    notes: what was assumed in reading its file.
+    """
 
     name: str
     description: str
     replicates: int
     seed: int
     folder: Path
-    cells: tuple[GridCell, ...]
+    cells: tuple[GridCell[Kind], ...]
     closed_loop: bool
+    notes: tuple[str, ...] = ()
 
     def identity(self) -> dict[str, Any]:
         """Everything that decides a replicate, and nothing else."""

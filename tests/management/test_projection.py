@@ -51,6 +51,7 @@ def test_weights_are_drawn_from_the_last_three_years():
     assert counts.min() > 160
 
 
+@pytest.mark.slow
 def test_a_relative_blim_moves_with_each_draw_and_a_fixed_one_does_not():
     relative = steady_fit(scale_sd=1.0)
     fixed = steady_fit(scale_sd=1.0, blim=Blim(value=relative.series["ssb"].estimate[0]))

@@ -15,6 +15,7 @@ PUBLISHED = {
 }
 
 
+@pytest.mark.slow
 def test_run_6_gives_the_published_projections():
     stock, vpa = load_stock("cod-3m"), find_estimator("bayesian-vpa")
     projection = project(vpa.fit(stock, vpa.configure(stock, "run6")), list(PUBLISHED), years=4)

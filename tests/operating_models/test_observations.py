@@ -29,6 +29,7 @@ def log_errors(kind, errors, replicate):
     return np.log(observed(realisation).surveys[0].index / alive)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     kind=st.sampled_from(["surveys", "catch"]),

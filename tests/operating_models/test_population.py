@@ -129,6 +129,7 @@ def test_m_trends_and_shocks_are_hidden_from_estimators():
     np.testing.assert_allclose(realisation.observe(realisation.past).natural_mortality, 0.2)
 
 
+@pytest.mark.slow
 def test_recruitment_has_the_asked_spread_autocorrelation_and_regime():
     recruitment = {"model": lambda ssb, year: 1000.0, "sd": 0.6, "autocorrelation": 0.7}
     model = model_of(recruitment=recruitment | {"factor": {2005: 1, 2006: 0.25}})

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from management_builders import procedure, run_into, steady_fit, tables
 
 from gadus.management.projection import project, write_projection
 from gadus.reports.mse import page as mse_page
-from gadus.reports.mse.results import verdicts
 from gadus.reports.projection import page as projection_page
 from gadus.reports.render.html import write_report
+from gadus.scenarios.closed_loop.grades import precautionary
 from gadus.stocks.stock import Blim
 
 
+@pytest.mark.slow
 def test_the_projection_verdict_sorts_options_by_risk(tmp_path):
     write_projection(project(steady_fit(scale_sd=0.2), ["0.1", "2"], draws=200), tmp_path)
     page = projection_page.page(tmp_path)
@@ -44,9 +46,10 @@ def test_a_verdict_is_hedged_when_monte_carlo_error_spans_the_limit():
         ],
         columns=["prob3", "lower", "upper", "failed_fits"],
     )
-    assert list(verdicts(rows)) == ["yes", "probably", "probably not", "no", "not judged"]
+    assert list(precautionary(rows)) == ["yes", "probably", "probably not", "no", "not judged"]
 
 
+@pytest.mark.slow
 def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_scores(tmp_path):
     def broken(status):
         raise KeyError("no such stock")

@@ -33,6 +33,7 @@ def bare(stock):
     return Fit(stock=stock, series={"ssb": Series(unbiased_toy(stock).series["ssb"].estimate)})
 
 
+@pytest.mark.slow
 def test_the_verdict_tells_a_sound_estimator_from_a_biased_and_a_broken_one(tmp_path):
     found = page_of(tmp_path, 400, sound=unbiased_toy, high=toy, broken=broken, bare=bare)
     assert found.verdict[0] == (
@@ -50,6 +51,7 @@ def test_the_verdict_tells_a_sound_estimator_from_a_biased_and_a_broken_one(tmp_
     assert "<script>alert" not in html
 
 
+@pytest.mark.slow
 def test_the_verdict_names_the_scenario_where_intervals_are_too_narrow(tmp_path):
     found = page_of(tmp_path, 100, [0.05, 0.4], toy=unbiased_toy)
     assert found.tone == "bad"
@@ -67,6 +69,7 @@ def test_a_study_whose_fits_all_fail_still_has_a_report(tmp_path):
     assert "all 1 of its fits failed" in write_report(found, tmp_path).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_scenario_and_results_of_format_1_still_open(tmp_path):
     assert load_scenario(FORMAT_1 / "study.toml").cells[0].settings.recruitment.model == "ricker"
     folder = shutil.copytree(FORMAT_1 / "results", tmp_path / "results")

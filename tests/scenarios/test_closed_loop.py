@@ -48,6 +48,7 @@ def equilibrium(model, fbar):
     return recruits * ssb, recruits * catch
 
 
+@pytest.mark.slow
 def test_constant_f_reaches_the_analytic_equilibrium_and_the_best_f_is_fmsy():
     sections = {**QUIET, "loop": {"years": 200}}
     model = trial(procedure("any", fbar=0), **sections).model
@@ -173,6 +174,7 @@ def test_refits_get_the_same_horizon_and_the_last_good_fit_and_failures_fall_bac
     np.testing.assert_allclose(run["advice"][:6] / run["advice"][0], [1, 1, 0.8, 0.8, 0.64, 0.64])
 
 
+@pytest.mark.slow
 def test_the_shortcut_has_the_error_asked_for():
     settings = {"sd": 0.3, "autocorrelation": 0.7, "bias": 0.1}
     table = procedure("closed", "no-fishing", "shortcut", settings=settings)

@@ -57,6 +57,7 @@ def test_tuning_chooses_only_what_fresh_replicates_confirm(worse_when_fresh, cho
     assert list(table[table["chosen"]]["value"]) == ([chosen] if chosen else [])
 
 
+@pytest.mark.slow
 def test_a_tuned_grid_stores_what_it_claims_and_confirms_on_other_replicates(tmp_path):
     scenario = tables(
         procedure("f", assessor="shortcut", grid={"fbar": [0.1, 0.7]}),

@@ -19,6 +19,7 @@ def test_the_built_in_scenarios_are_valid_closed_loops(name):
     assert load_scenario(name).closed_loop
 
 
+@pytest.mark.slow
 def test_on_3m_cod_historic_f_is_far_from_precautionary_and_no_fishing_is_safest(tmp_path):
     text = (files("gadus.scenarios") / "built_in" / "cod-3m-mse.toml").read_text("utf-8")
     scenario = tomllib.loads(text)
@@ -30,6 +31,7 @@ def test_on_3m_cod_historic_f_is_far_from_precautionary_and_no_fishing_is_safest
     assert scores["ssb_over_blim"].idxmax() == "no-fishing"
 
 
+@pytest.mark.slow
 def test_surba_plus_refits_compile_once_and_never_see_the_survey_scale(caplog):
     estimator, compiled = find_estimator("surba-plus"), []
 

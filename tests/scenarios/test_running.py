@@ -18,6 +18,7 @@ SURBA = {
 }
 
 
+@pytest.mark.slow
 def test_replicates_depend_on_neither_the_workers_nor_the_size_of_the_run(tmp_path):
     run_study(SURBA, tmp_path / "short", 100, workers=1)
     scores = run_study(SURBA, tmp_path / "long", 200, workers=2)
@@ -33,6 +34,7 @@ def test_replicates_depend_on_neither_the_workers_nor_the_size_of_the_run(tmp_pa
     assert found.loc["converged", "value"] > 0.98
 
 
+@pytest.mark.slow
 def test_the_example_plug_ins_run_on_a_worker(tmp_path):
     scores = run_study(EXAMPLE, tmp_path, 40, workers=1)
     found = scores.xs(("raw-index", "ssb_over_blim", "all"), level=[1, 2, 3])
@@ -51,6 +53,7 @@ def fragile(stock):
     return replace(fit, converged=False, message="flat likelihood") if luck == 1 else fit
 
 
+@pytest.mark.slow
 def test_failed_fits_are_counted_with_their_reasons_and_spoil_no_others(tmp_path):
     estimators = {"fragile": {"model": fragile}, "toy": {"model": toy}}
     scores = run_study(toy_study(estimators=estimators), tmp_path / "both", 40).loc["base"]

@@ -86,10 +86,10 @@ surveys.catchability_factor = { 1995 = 3 }
         (STUDY.replace("cod-3ps", "nowhere"), "nowhere"),
         ("[conditioning]\nstock = 'cod-3ps'", "nothing to test"),
         ("[life_history]\nyears = [1990, 2000]\nfbar = 9\n[estimators.surba]", "replace itself"),
-        ("replicates = ", "not valid TOML"),
+        ("replicates = ", "Each line is key = value"),
     ],
 )
-def test_bad_scenarios_are_refused_with_their_place_and_mend(tmp_path, text, message):
+def test_bad_scenarios_are_refused_with_their_place_and_remedy(tmp_path, text, message):
     with pytest.raises(InputError, match=message) as refusal:
         load(tmp_path, text)
     assert "mine.toml" in str(refusal.value)
@@ -100,9 +100,16 @@ def test_an_unknown_name_gets_the_nearest_built_in():
         load_scenario("year_effects")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_saved_on_windows_are_read(tmp_path, encoding):
-    assert load(tmp_path, f'description = "Morue é"\n{STUDY}', encoding).description == "Morue é"
+    scenario = load(tmp_path, f'description = "Morue é"\n{STUDY}', encoding)
+    assert scenario.description == "Morue é"
+    assert ("Windows-1252" in " ".join(scenario.notes)) == (encoding == "cp1252")
+
+
+def test_a_scenario_file_has_a_size_limit(tmp_path):
+    with pytest.raises(InputError, match="too large for a scenario"):
+        load(tmp_path, STUDY + "#" * 1_000_000)
 
 
 def test_the_template_is_the_default_study_and_each_comment_in_it_works(tmp_path):

@@ -24,7 +24,8 @@ from gadus.estimators.series import Series
 from gadus.operating_models.biology.curves import vonb2_weight
 from gadus.operating_models.settings import TrueGrowth
 from gadus.population.cohorts import State
-from gadus.scenarios.simulation_test.estimates import LIMITS, PROJECTED
+from gadus.scenarios.simulation_test.estimates import LIMITS
+from gadus.scenarios.simulation_test.quantities import PROJECTED
 from gadus.scenarios.simulation_test.scoring import score
 from gadus.storage.csv_files import read_csv
 
@@ -70,6 +71,7 @@ EXACT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", ["all", "terminal", "2004"])
 @pytest.mark.parametrize("metric", EXACT)
 def test_scores_equal_their_closed_forms(scores, metric, period):

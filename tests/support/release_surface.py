@@ -18,8 +18,8 @@ from gadus.estimators.registry import BUILT_IN, find_estimator
 from gadus.management.assessors import STAND_INS
 from gadus.management.rules import _BUILT_IN, RULES, Status
 from gadus.scenarios.closed_loop.settings import LoopSettings
-from gadus.scenarios.files.loading import built_in_scenarios
-from gadus.scenarios.simulation_test.settings import Header, StudySettings
+from gadus.scenarios.files.loading import Header, built_in_scenarios
+from gadus.scenarios.simulation_test.settings import StudySettings
 from gadus.stocks.io.description import StockDescription
 from gadus.stocks.loading import BUNDLED
 from gadus.stocks.stock import Blim, Survey

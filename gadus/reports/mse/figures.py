@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from gadus.management.risk import ACCEPTED_RISK, wilson_interval
+from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT, Z_95, wilson_interval
 from gadus.reports.mse.results import MOST_SHOWN, MseResults
 from gadus.reports.render import plots
 
@@ -39,7 +39,7 @@ def risk_against_yield(results: MseResults) -> Figure:
             spread = [[row.prob3 - row.lower], [row.upper - row.prob3]]
             look: Any = {"fmt": _MARKERS[i % 9], "color": plots.colour(i), "elinewidth": 1}
             ax.errorbar(
-                row.catch, row.prob3, spread, 1.96 * row.catch_error, label=row.Index, **look
+                row.catch, row.prob3, spread, Z_95 * row.catch_error, label=row.Index, **look
             )
         _risk_axis(ax)
     plots.legend(figure)
@@ -108,7 +108,7 @@ def over_parameter(results: MseResults, family: str) -> Figure:
             label = ", ".join(
                 f"{_name(k)}: {v if isinstance(v, str) else f'{v:g}'}" for k, v in pairs
             )
-            x, error, colour = line[across], 1.96 * line["catch_error"], plots.colour(i)
+            x, error, colour = line[across], Z_95 * line["catch_error"], plots.colour(i)
             _band(risk, x, line["prob3"], line["lower"], line["upper"], colour, label or None)
             _band(catch, x, line["catch"], line["catch"] - error, line["catch"] + error, colour)
         _risk_axis(risk)
@@ -149,7 +149,7 @@ def tuning(results: MseResults) -> Figure:
         fresh = rows["stage"] == "confirmation"
         for ax, metric in zip(axes, ("prob3", "catch"), strict=True):
             line = rows[~fresh].sort_values("value")
-            y, error = line[metric], 1.96 * line["catch_mc_error"]
+            y, error = line[metric], Z_95 * line["catch_mc_error"]
             ends = wilson_interval(y, line["n"]) if metric == "prob3" else (y - error, y + error)
             _band(ax, line["value"], y, *ends, plots.colour(i), name if several else None)
             ax.plot(rows[fresh]["value"], rows[fresh][metric], "x", color=plots.colour(i))
@@ -210,14 +210,14 @@ def _band(ax: Axes, x: pd.Series, *rest: Any) -> None:
 
 
 def _risk_axis(ax: Axes) -> None:
-    """Square-root spacing leaves room around 5% and still reaches 100%."""
+    f"Square-root spacing leaves room around {LIMIT_TEXT} and still reaches 100%."
     ax.set_yscale("function", functions=(lambda p: np.sqrt(np.maximum(p, 0)), np.square))
     ax.set_ylim(0, 1.05)
     ax.set_yticks([0, 0.01, 0.05, 0.2, 0.5, 1])
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     for line in ax.lines:
         line.set_clip_on(False)
-    plots.reference_line(ax, ACCEPTED_RISK, "5% limit")
+    plots.reference_line(ax, ACCEPTED_RISK, f"{LIMIT_TEXT} limit")
 
 
 def _columns(names: list[str]) -> int:

@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from gadus.core.wording import abridged, counted
-from gadus.management.risk import ACCEPTED_RISK, wilson_interval
+from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT, wilson_interval
 from gadus.reports.mse import figures as charts
-from gadus.reports.mse.results import MOST_FAILURES, MOST_SHOWN, MseResults, verdicts
+from gadus.reports.mse.results import MOST_SHOWN, MseResults
 from gadus.reports.render.cells import number_with_error, percent_with_error
 from gadus.reports.render.page import Chart, Page, Section, Table, Tone
+from gadus.scenarios.closed_loop.grades import MOST_FAILURES, best_first, precautionary
 
 Block = str | Chart | Table
 
@@ -61,13 +62,15 @@ def _verdict(results: MseResults) -> Iterator[str]:
     by = {word: list(rows.index) for word, rows in overall.groupby("verdict", sort=False)}
     safe = overall[overall["verdict"].isin(["yes", "probably"])]
     who = f"{len(safe)} of {counted(len(overall), 'procedure')}" if len(safe) else "No procedure"
+    where = ", under every operating model" if models > 1 else ""
+    listed = ", ".join(safe.index)
+    which = f": {listed}" if 0 < len(listed) <= _LIST_WIDTH else ""
     yield (
-        f"{who} kept the risk of SSB under Blim to 5% or less in every year of {results.risk_years}"
-        + ", under every operating model" * (models > 1)
-        + (f": {listed}." if 0 < len(listed := ", ".join(safe.index)) <= _LIST_WIDTH else ".")
+        f"{who} kept the risk of SSB under Blim to {LIMIT_TEXT} or less in every year of "
+        f"{results.risk_years}{where}{which}."
     )
     if len(safe) > 1 and safe["share"].max() > 0:
-        best = safe["share"].idxmax()
+        best = best_first(safe)[0]
         risk = _interval(safe.loc[best])
         yield f"Of these, {best} has the highest mean catch, at a Prob3 of {risk}."
     if results.management["tuning"]:
@@ -76,7 +79,8 @@ def _verdict(results: MseResults) -> Iterator[str]:
         risks = [f"{name} ({overall.loc[name, 'prob3']:.0%})" for name in by["no"]]
         yield f"Not precautionary, with their Prob3: {abridged(risks)}."
     if close := by.get("probably", []) + by.get("probably not", []):
-        yield f"Monte Carlo error could put these on either side of 5%: {abridged(close)}."
+        names = abridged(close)
+        yield f"Monte Carlo error could put these on either side of {LIMIT_TEXT}: {names}."
     first = results.table("trajectories").query("quantity == 'p_below_blim'")
     floor = first.groupby(["scenario", "year"])["estimate"].min().groupby("scenario").first().max()
     if safe.empty and floor > ACCEPTED_RISK:
@@ -114,13 +118,15 @@ def _tuning_verdict(results: MseResults) -> str:
         return f"Tuning found no precautionary {name} from {low:g} to {high:g}."
     if chosen.empty:
         return (
-            f"Tuning is not confirmed: the best values for {name} all had a Prob3 over 5% on "
-            "fresh replicates. Run more replicates."
+            f"Tuning is not confirmed: the best values for {name} all had a Prob3 over "
+            f"{LIMIT_TEXT} on fresh replicates. Run more replicates."
         )
     worst = chosen.loc[chosen["prob3"].idxmax()]
     lower, upper = wilson_interval(worst["prob3"], worst["n"])
     risk = _interval({"prob3": worst["prob3"], "lower": lower, "upper": upper})
-    edge = " That is an end of the range searched; widen it." * (worst["value"] in (low, high))
+    edge = (
+        " That is an end of the range searched; widen it." if worst["value"] in (low, high) else ""
+    )
     return (
         f"Tuning sets {name} to {worst['value']:g}. On fresh replicates its Prob3 is {risk}.{edge}"
     )
@@ -131,12 +137,10 @@ def _risk(results: MseResults) -> Iterator[Block]:
     overall, first = results.overall.loc[names], next(iter(results.scenarios))
     scores = judged[judged["scenario"] == first].set_index("procedure").reindex(names)
     several = len(results.scenarios) > 1
+    worst, shown = (", in the worst operating model", f", in '{first}'") if several else ("", "")
     yield Table(
-        f"Prob3 over {results.risk_years}, with its 95% Monte Carlo interval"
-        + ", in the worst operating model" * several
-        + ". Mean yearly catch ± its standard error"
-        + f", in '{first}'" * several
-        + ".",
+        f"Prob3 over {results.risk_years}, with its 95% Monte Carlo interval{worst}. "
+        f"Mean yearly catch ± its standard error{shown}.",
         pd.DataFrame(
             {
                 "Procedure": names,
@@ -148,15 +152,16 @@ def _risk(results: MseResults) -> Iterator[Block]:
         headline=True,
     )
     if several:
-        words = zip(verdicts(judged), judged["prob3"], strict=True)
+        words = zip(precautionary(judged), judged["prob3"], strict=True)
         cells = judged.assign(text=[f"{word} ({risk:.1%})" for word, risk in words])
         matrix = cells.pivot_table("text", "procedure", "scenario", "first", sort=False)
         caption = "Is it precautionary? By operating model, with Prob3."
         yield Table(caption, matrix.rename_axis("Procedure"), collapsed=len(matrix) > 30)
     yield (
         "Prob3 is the largest yearly chance that SSB is under Blim, and a procedure is "
-        "precautionary when it is at most 5%. As the largest of several noisy estimates, it is "
-        "biased upward with few replicates; a final answer near 5% needs 1,000 or more."
+        f"precautionary when it is at most {LIMIT_TEXT}. As the largest of several noisy "
+        "estimates, it is biased upward with few replicates; a final answer near "
+        f"{LIMIT_TEXT} needs 1,000 or more."
     )
     yield Chart(
         "risk-against-yield",
@@ -177,7 +182,7 @@ def _grids(results: MseResults) -> Iterator[Block]:
         if len(results.procedures[members[0]]["grid"]) > 1:
             yield Chart(
                 f"grid-{i}-map",
-                f"{family}: the whole grid. Yields are faded where Prob3 is over 5%.",
+                f"{family}: the whole grid. Yields are faded where Prob3 is over {LIMIT_TEXT}.",
                 partial(charts.grid_map, results, family),
             )
 
@@ -205,7 +210,7 @@ def _trajectories(results: MseResults) -> Iterator[Block]:
             yield Chart(
                 f"{quantity.replace('_', '-')}-{i}",
                 f"{words}{suffix}: the median, the central 95%, and three single replicates, "
-                "which have the same luck in every panel.",
+                "which have the same random numbers in every panel.",
                 partial(charts.fans, results, scenario, quantity),
             )
     if len(results.scenarios) > _MOST_FANS or len(results.procedures) > MOST_SHOWN:
@@ -258,7 +263,7 @@ def _wide(rows: pd.DataFrame, results: MseResults) -> pd.DataFrame:
 
 def _drawn(results: MseResults) -> list[tuple[str, str]]:
     names = list(results.scenarios)
-    return [(name, f" in '{name}'" * (len(names) > 1)) for name in names[:_MOST_FANS]]
+    return [(name, f" in '{name}'" if len(names) > 1 else "") for name in names[:_MOST_FANS]]
 
 
 def _with_error(values: pd.Series, errors: pd.Series, share: bool) -> list[str]:

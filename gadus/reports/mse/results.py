@@ -4,16 +4,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gadus.management.risk import ACCEPTED_RISK, wilson_interval
 from gadus.reports.render import plots
+from gadus.scenarios.closed_loop import grades
 from gadus.storage.csv_files import read_csv
 from gadus.storage.replicates import StoredReplicates
 
-# A procedure that falls back more often than this was not really what was run.
-MOST_FAILURES = 0.2
 MOST_SHOWN = 12
 
 
@@ -31,24 +28,13 @@ class MseResults:
     @cached_property
     def judged(self) -> pd.DataFrame:
         """By scenario and procedure: the scores over all years, and Prob3 over the risk period."""
-        scores, keys = self.performance, ["scenario", "procedure"]
         periods = {name: scenario["risk_period"] for name, scenario in self.scenarios.items()}
-        inside = scores["period"] == scores["scenario"].map(periods)
-        risk = scores[inside & (scores["metric"] == "prob3")].set_index(keys)
-        whole = scores[scores["period"] == "all"].pivot(index=keys, columns="metric")
-        table = whole["value"].loc[risk.index].assign(catch_error=whole["mc_error"]["catch"])
-        lower, upper = wilson_interval(risk["value"], risk["n"])
-        return table.assign(prob3=risk["value"], lower=lower, upper=upper).reset_index()
+        return grades.risk_and_yield(self.performance, periods)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
         """By procedure: its worst Prob3, a verdict, and its yield as a share of the best."""
-        table = self.judged
-        share = (table["catch"] / table.groupby("scenario")["catch"].transform("max")).fillna(0.0)
-        worst = dict.fromkeys(("prob3", "lower", "upper", "failed_fits"), "max")
-        grouped = table.assign(share=share).groupby("procedure", sort=False)
-        overall = grouped.agg({**worst, "share": "mean"})
-        return overall.assign(verdict=verdicts(overall))
+        return grades.grade_procedures(self.judged)
 
     @cached_property
     def featured(self) -> list[str]:
@@ -58,9 +44,8 @@ class MseResults:
         for members in self.grids.values():
             rows = overall.loc[members]
             if len(overall) > MOST_SHOWN:
-                safe = rows[rows["prob3"] <= ACCEPTED_RISK]
                 ends = rows["prob3"].idxmin(), rows["share"].idxmax(), rows["prob3"].idxmax()
-                best = [safe["share"].idxmax()] if len(safe) else []
+                best = grades.best_first(rows)[:1]
                 rows = rows[rows.index.isin([*best, *ends])]
             names += list(rows.index)
         return names
@@ -92,14 +77,3 @@ class MseResults:
     def catch_label(self) -> str:
         labels = {plots.label("catch", s["units"], s["absolute"]) for s in self.scenarios.values()}
         return labels.pop() if len(labels) == 1 else "Catch (each operating model's units)"
-
-
-def verdicts(rows: pd.DataFrame) -> np.ndarray:
-    """Whether each row is precautionary; "probably" where Monte Carlo error could reverse it."""
-    cases = {
-        "not judged": rows["failed_fits"] > MOST_FAILURES,
-        "yes": rows["upper"] <= ACCEPTED_RISK,
-        "probably": rows["prob3"] <= ACCEPTED_RISK,
-        "probably not": rows["lower"] <= ACCEPTED_RISK,
-    }
-    return np.select(list(cases.values()), list(cases), "no")

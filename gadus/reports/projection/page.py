@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gadus.management.risk import ACCEPTED_RISK
+from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT
 from gadus.reports.render import plots
 from gadus.reports.render.cells import number, with_interval
-from gadus.reports.render.page import Chart, Page, Section, Table
+from gadus.reports.render.page import Chart, Page, Section, Table, Tone
 from gadus.storage.csv_files import read_csv
 from gadus.storage.files import read_json
 
@@ -35,15 +35,15 @@ def page(folder: Path) -> Page:
         )
         for quantity, words in [("ssb", "SSB"), ("yield", "Yield"), ("recruitment", "Recruitment")]
     ]
-    options: list[Any] = [
+    options: list[str | Chart | Table] = [
         Table(caption="Catch options (medians).", frame=_options(table, details), headline=True),
         Table(caption="Every year, with 95% intervals.", frame=_by_year(table), collapsed=True),
     ]
     if details["blim"] is not None:
-        caption = "The chance that SSB is under Blim. The line marks 5%."
+        caption = f"The chance that SSB is under Blim. The line marks {LIMIT_TEXT}."
         options.insert(1, Chart(name="projected-risk", caption=caption, draw=partial(_risk, table)))
     first, last = details["fbar_ages"]
-    references: list[Any] = [
+    references: list[str | Chart | Table] = [
         Table(
             caption=f"Reference points, as Fbar over ages {first}-{last}.",
             frame=_points(points),
@@ -70,27 +70,23 @@ def page(folder: Path) -> Page:
     )
 
 
-def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], Any]:
-    sentences, tone = [], "neutral"
+def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], Tone]:
+    sentences = []
+    tone: Tone = "neutral"
     year = table["year"].max()
     risk = table[(table["quantity"] == "p_below_blim") & (table["year"] == year)]
-    groups = {
-        "at most 5%": risk["upper"] <= ACCEPTED_RISK,
-        "within Monte Carlo error of 5%": (risk["upper"] > ACCEPTED_RISK)
-        & (risk["lower"] <= ACCEPTED_RISK),
-        "over 5%": risk["lower"] > ACCEPTED_RISK,
-    }
+    safe, unsafe = risk["upper"] <= ACCEPTED_RISK, risk["lower"] > ACCEPTED_RISK
+    groups = {"at most": safe, "within Monte Carlo error of": ~safe & ~unsafe, "over": unsafe}
     for words, inside in groups.items():
         if inside.any():
             listed = ", ".join(f"{r.option} ({r.estimate:.1%})" for r in risk[inside].itertuples())
             sentences.append(
-                f"The chance that SSB is under Blim in {year} is {words} for {listed}."
+                f"The chance that SSB is under Blim in {year} is {words} {LIMIT_TEXT} for {listed}."
             )
     if risk.empty:
         sentences.append("This fit has no Blim on its own scale, so no risk is given.")
     else:
-        safe = groups["at most 5%"]
-        tone = "good" if safe.all() else "bad" if groups["over 5%"].all() else "warning"
+        tone = "good" if safe.all() else "bad" if unsafe.all() else "warning"
         start = table[
             (table["quantity"] == "p_below_blim") & (table["year"] == table["year"].min())
         ]

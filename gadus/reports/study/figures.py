@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT
 from gadus.reports.render.plots import (
     band,
     blim_line,
@@ -19,7 +20,11 @@ from gadus.reports.render.plots import (
     year_axis,
 )
 from gadus.reports.render.style import INK
-from gadus.reports.study.results import NAMES, PROJECTED, StudyResults
+from gadus.scenarios.simulation_test.grades import (
+    ERRORS,
+)
+from gadus.scenarios.simulation_test.quantities import NAMES, PROJECTED
+from gadus.scenarios.simulation_test.results import StudyResults
 
 _MARKERS = "osD^vPX*<>"
 # The palette with its look-alikes, and the colour of Blim, last.
@@ -93,7 +98,7 @@ def by_year(results: StudyResults, quantity: str, metric: str, label: str, aim: 
     scores = results.scores
     rows = scores[(scores["quantity"] == quantity) & (scores["metric"] == metric)]
     for ax, _, look, group in _lines(results, axes, rows[rows["period"].str.isdecimal()]):
-        value, margin = 100 * group["value"], 200 * group["mc_error"]
+        value, margin = 100 * group["value"], 100 * ERRORS * group["mc_error"]
         limits = np.clip([value - margin, value + margin], *((0, 100) if aim else (-100, np.inf)))
         _band(results, ax, group["period"].astype(int), value, *limits, **look)
     for ax in axes.values():
@@ -111,7 +116,7 @@ def coverage(results: StudyResults, quantity: str) -> Figure:
     rows = rows[rows["metric"].str.startswith("coverage_")]
     for ax, place, look, group in _lines(results, axes, rows):
         nominal = group["metric"].str.removeprefix("coverage_").astype(int)
-        _points(ax, nominal, 100 * group["value"], 200 * group["mc_error"], place, look)
+        _points(ax, nominal, 100 * group["value"], 100 * ERRORS * group["mc_error"], place, look)
     for ax in axes.values():
         ax.plot([45, 100], [45, 100], color=INK, linestyle=":", linewidth=1.1, label="Nominal")
         ax.set_xticks([50, 80, 95])
@@ -129,9 +134,9 @@ def risk(results: StudyResults) -> Figure:
             if metric == "true_risk":
                 place, look = 0, {"color": INK, "label": "True risk"}
             years = group["period"].astype(int)
-            _points(ax, years, 100 * group["value"], 200 * group["mc_error"], place, look)
+            _points(ax, years, 100 * group["value"], 100 * ERRORS * group["mc_error"], place, look)
     for ax in axes.values():
-        reference_line(ax, 5, "5%")
+        reference_line(ax, 100 * ACCEPTED_RISK, LIMIT_TEXT)
         ax.set_ylim(-4, 104)
         year_axis(ax)
     legend(figure)
@@ -145,7 +150,7 @@ def reliability(results: StudyResults) -> Figure:
     rows = rows[(rows["quantity"] == PROJECTED) & (rows["n"] >= 5)]
     for ax, place, look, group in _lines(results, axes, rows):
         claimed, observed = 100 * group["claimed"], 100 * group["observed"]
-        _points(ax, claimed, observed, 200 * group["mc_error"], place, look)
+        _points(ax, claimed, observed, 100 * ERRORS * group["mc_error"], place, look)
     for ax in axes.values():
         ax.plot([0, 100], [0, 100], color=INK, linestyle=":", linewidth=1.1, label="As claimed")
         ax.set_ylim(-4, 104)

@@ -5,11 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from gadus.management.risk import LIMIT_TEXT
 from gadus.reports.render.cells import number_with_error
 from gadus.reports.render.page import Chart, Page, Section, Table
 from gadus.reports.study import figures
-from gadus.reports.study.results import NAMES, PROJECTED, Score, StudyResults
-from gadus.reports.study.verdict import STANDARD, judge, verdict, with_error
+from gadus.reports.study.verdict import STANDARD, verdict, with_error
+from gadus.scenarios.monte_carlo import Score
+from gadus.scenarios.simulation_test.grades import (
+    ERRORS,
+    grade_estimator,
+)
+from gadus.scenarios.simulation_test.quantities import NAMES, PROJECTED
+from gadus.scenarios.simulation_test.results import StudyResults
 
 Blocks = list[str | Chart | Table]
 _LONG_TABLE = 16
@@ -21,9 +28,10 @@ def page(folder: Path) -> Page:
     sentences, tone = verdict(results)
     size = f"{manifest['replicates']:,} replicates, seed {manifest['seed']}."
     description = details.get("description", "")
-    stop = "." * (not description.endswith((".", "?")))
+    stop = "" if description.endswith((".", "?")) else "."
     main = [q for q in NAMES if q in results.judged_on.values() and _has(results, q, "bias")]
-    main += ["weight_forecast"] * _has(results, "weight_forecast", "bias")
+    if _has(results, "weight_forecast", "bias"):
+        main.append("weight_forecast")
     sections = {
         "Scores": _summary(results),
         "Truth against estimates": _trajectories(results, main),
@@ -55,7 +63,7 @@ def _labels(results: StudyResults, scenario: str, estimator: str) -> dict[str, s
 
 
 def _plain(score: Score | None) -> str:
-    return "–" if score is None else number_with_error(score.value, 2 * score.error)
+    return "–" if score is None else number_with_error(score.value, ERRORS * score.mc_error)
 
 
 def _summary(results: StudyResults) -> Blocks:
@@ -71,7 +79,7 @@ def _summary(results: StudyResults) -> Blocks:
                 "Cover": with_error(results.score(*case, "coverage_95")),
                 "Final cover": with_error(results.score(*case, "coverage_95", "terminal")),
                 "Fits": f"{round(converged.value * converged.n)}/{converged.n}",
-                "Grade": judge(results, *case).grade,
+                "Grade": grade_estimator(results, *case).grade,
             }
         )
     what = " or ".join(dict.fromkeys(NAMES[name] for name in results.judged_on.values()))
@@ -91,7 +99,7 @@ def _trajectories(results: StudyResults, main: list[str]) -> Blocks:
         Chart(
             f"truth-{quantity}".replace("_", "-"),
             f"The truth and the estimates of {NAMES[quantity]}"
-            + ", averaged over ages" * ("weight" in quantity)
+            + (", averaged over ages" if "weight" in quantity else "")
             + ": medians over replicates, with bands that hold 90% of the estimates and, if the "
             "truth varies, dotted lines around 90% of it.",
             partial(figures.truth_and_estimates, results, quantity),
@@ -162,7 +170,7 @@ def _risk(results: StudyResults) -> Blocks:
         "Each fit is projected at the scenario's multiple of its own recent F, and the truth at "
         "that multiple of the true recent F. The Brier score is the mean squared error of the "
         "claimed risk: 0 is perfect, and always claiming 50% scores 0.25. False safety is how "
-        "often the claim was under 5% and SSB was below Blim.",
+        f"often the claim was under {LIMIT_TEXT} and SSB was below Blim.",
         Table(
             "Annual risk of SSB < Blim, averaged over the years of the projection.",
             pd.DataFrame(map(row, cases)),

@@ -1,91 +1,63 @@
 """A simulation test's verdict, in words that follow from its scores and their errors."""
 
-from dataclasses import dataclass
-from math import sqrt
-from typing import Literal
-
 from gadus.core.wording import joined
+from gadus.management.risk import LIMIT_TEXT
 from gadus.reports.render.cells import percent_with_error
 from gadus.reports.render.page import Tone
-from gadus.reports.study.results import NAMES, PROJECTED, Score, StudyResults
+from gadus.scenarios.monte_carlo import Score
+from gadus.scenarios.simulation_test.grades import (
+    BIAS,
+    CONVERGENCE,
+    COVERAGE,
+    ERRORS,
+    FEWEST_REPLICATES,
+    Finding,
+    falsely_safe,
+    grade_estimator,
+)
+from gadus.scenarios.simulation_test.quantities import NAMES, PROJECTED
+from gadus.scenarios.simulation_test.results import StudyResults
 
-# What an estimator is held to. A finding needs two Monte Carlo errors to spare.
-COVERAGE = {"all": (0.92, 0.98), "terminal": (0.91, 0.98)}
-BIAS, CONVERGENCE, FALSE_SAFETY = 0.05, 0.99, 0.05
-FEWEST_REPLICATES = 30
+_RANGES = {period: f"{100 * low:.0f}-{high:.0%}" for period, (low, high) in COVERAGE.items()}
 STANDARD = (
-    "An estimator passes if its 95% intervals cover the truth in 92-98% of cases over all years "
-    "and 91-98% in the terminal year, its median bias is under 5% in both, and 99% of its fits "
-    "converge. It fails only if it misses one of these by more than two Monte Carlo errors, "
-    "which is what ± shows; a nearer miss is unclear. Intervals that are too wide are cautious."
+    f"An estimator passes if its 95% intervals cover the truth in {_RANGES['all']} of cases over "
+    f"all years and {_RANGES['terminal']} in the terminal year, its median bias is under "
+    f"{BIAS:.0%} in both, and {CONVERGENCE:.0%} of its fits converge. It fails only if it misses "
+    "one of these by more than two Monte Carlo errors, which is what ± shows; a nearer miss is "
+    "unclear. Intervals that are too wide are cautious."
 )
 _WHEN = {"all": "over all years", "terminal": "in the terminal year"}
-Grade = Literal["passes", "cautious", "unclear", "fails"]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """How an estimator did in one scenario. `faults` are worded, the gravest first."""
-
-    scenario: str
-    grade: Grade
-    faults: tuple[str, ...] = ()
-    gravity: float = 0.0
-    few: bool = False
 
 
 def with_error(score: Score | None, signed: bool = False, digits: int = 0) -> str:
     """A percentage ± two Monte Carlo errors."""
     if score is None:
         return "–"
-    return percent_with_error(score.value, 2 * score.error, digits, signed)
+    return percent_with_error(score.value, ERRORS * score.mc_error, digits, signed)
 
 
-def judge(results: StudyResults, scenario: str, estimator: str) -> Finding:
-    converged = results.score(scenario, estimator, "converged")
-    assert converged is not None
-    what = NAMES[results.judged_on[estimator]]
-    # Each miss: how far beyond the standard, its Monte Carlo error, and its words.
-    misses = [
-        (
-            CONVERGENCE - converged.value,
-            max(converged.error, sqrt(CONVERGENCE * (1 - CONVERGENCE) / converged.n)),
-            f"{round(converged.n * (1 - converged.value))} of its {converged.n} fits failed",
-        )
-    ]
-    wide, judged = False, 0
-    for period, (low, high) in COVERAGE.items():
-        if cover := results.score(scenario, estimator, "coverage_95", period):
-            words = f"its 95% interval for {what} covered the truth in {with_error(cover)} of cases"
-            misses.append((low - cover.value, cover.error, f"{words} {_WHEN[period]}"))
-            wide |= cover.value > high
-        if bias := results.score(scenario, estimator, "median_bias", period):
-            words = f"its median bias in {what} was {with_error(bias, signed=True)}"
-            # Missing the truth by 20% is counted as grave as covering it 10% too seldom.
-            misses.append(
-                ((abs(bias.value) - BIAS) / 2, bias.error / 2, f"{words} {_WHEN[period]}")
-            )
-            judged = bias.n
-    if not converged.value:
-        return Finding(scenario, "fails", (f"all {converged.n} of its fits failed",), 1.0)
-    clear = sorted((miss for miss in misses if miss[0] > 2 * miss[1]), reverse=True)
-    if judged < FEWEST_REPLICATES:
-        clear = [miss for miss in clear if miss is misses[0]]
-    if clear:
-        return Finding(scenario, "fails", tuple(miss[2] for miss in clear), clear[0][0])
-    near = sorted((miss for miss in misses if miss[0] > 1e-12), reverse=True)
-    if judged < FEWEST_REPLICATES:
-        return Finding(scenario, "unclear", (f"only {judged} replicates were scored",), few=True)
-    if near:
-        return Finding(scenario, "unclear", (near[0][2],), near[0][0])
-    if not results.score(scenario, estimator, "coverage_95"):
-        return Finding(scenario, "unclear", ("it has little bias, but gives no intervals to test",))
-    return Finding(scenario, "cautious" if wide else "passes")
+def _faults(finding: Finding, what: str) -> str:
+    """The largest miss of each kind, in words. The table has the rest."""
+    if finding.too_few:
+        return f"only {finding.scored} replicates were scored"
+    words: dict[str, str] = {}
+    for _, _, metric, period, score in finding.misses:
+        if metric == "converged":
+            failed = round(score.n * (1 - score.value))
+            text = f"{failed} of its {score.n}" if score.value else f"all {score.n} of its"
+            text += " fits failed"
+        elif metric == "coverage_95":
+            text = f"its 95% interval for {what} covered the truth in {with_error(score)} of cases"
+            text += f" {_WHEN[period]}"
+        else:
+            text = f"its median bias in {what} was {with_error(score, signed=True)} {_WHEN[period]}"
+        words.setdefault(metric, text)
+    return ", and ".join(words.values()) or "it has little bias, but gives no intervals to test"
 
 
 def verdict(results: StudyResults) -> tuple[list[str], Tone]:
     findings = {
-        name: [judge(results, *case) for case in results.cases if case[1] == name]
+        name: [grade_estimator(results, *case) for case in results.cases if case[1] == name]
         for name in results.estimators
     }
     grades = {name: {finding.grade for finding in found} for name, found in findings.items()}
@@ -105,7 +77,7 @@ def verdict(results: StudyResults) -> tuple[list[str], Tone]:
         if names
     ]
     sentences = [f"Verdict: {'; '.join(clauses)}.", *results.details.get("warnings", [])]
-    few = [name for name in unclear if all(finding.few for finding in findings[name])]
+    few = [name for name in unclear if all(finding.too_few for finding in findings[name])]
     sentences += [_account(results, name, findings[name]) for name in findings if name not in few]
     if few:
         sentences.append(
@@ -118,12 +90,11 @@ def verdict(results: StudyResults) -> tuple[list[str], Tone]:
 
 
 def _account(results: StudyResults, name: str, findings: list[Finding]) -> str:
+    what = NAMES[results.judged_on[name]]
     for grade, verb in (("fails", "fails"), ("unclear", "is unclear")):
         if some := [finding for finding in findings if finding.grade == grade]:
-            worst = max(some, key=lambda finding: finding.gravity)
-            # One fault of a kind is enough; the table has the rest.
-            kinds = {fault[:10]: fault for fault in reversed(worst.faults)}
-            faults = ", and ".join(fault for fault in worst.faults if fault in kinds.values())
+            worst = max(some, key=lambda finding: finding.distance)
+            faults = _faults(worst, what)
             if len(results.scenarios) == 1:
                 return f"{name} {verb}: {faults}."
             if len(some) == 1:
@@ -134,19 +105,16 @@ def _account(results: StudyResults, name: str, findings: list[Finding]) -> str:
         [score for f in findings if (score := results.score(f.scenario, name, metric))]
         for metric in ("coverage_95", "median_bias")
     )
-    least, most = with_error(min(covers)), with_error(max(biases, key=_size), signed=True)
-    cautious = any(finding.grade == "cautious" for finding in findings)
-    at_worst = " at worst," * (len(findings) > 1)
-    return (
-        f"{name} passes:{at_worst} its 95% interval for {NAMES[results.judged_on[name]]} covered "
-        f"the truth in {least} of cases, and its median bias was {most}."
-        + " Some of its intervals are wider than they need be."
-        * cautious
+    least = with_error(min(covers))
+    most = with_error(max(biases, key=lambda bias: abs(bias.value)), signed=True)
+    at_worst = " at worst," if len(findings) > 1 else ""
+    account = (
+        f"{name} passes:{at_worst} its 95% interval for {what} covered the truth in {least} of "
+        f"cases, and its median bias was {most}."
     )
-
-
-def _size(score: Score) -> float:
-    return abs(score.value)
+    if any(finding.grade == "cautious" for finding in findings):
+        account += " Some of its intervals are wider than they need be."
+    return account
 
 
 def _risk(results: StudyResults) -> list[str]:
@@ -158,21 +126,21 @@ def _risk(results: StudyResults) -> list[str]:
             for metric in ("claimed_risk", "true_risk", "false_safety")
         )
         if claimed and true and false_safety and true.n >= FEWEST_REPLICATES:
-            under = f" under '{case[0]}'" * (len(results.scenarios) > 1)
+            under = f" under '{case[0]}'" if len(results.scenarios) > 1 else ""
             found.append((f"{case[1]}{under}", claimed, true, false_safety))
     if not found:
         return []
     who, claimed, true, _ = max(found, key=lambda entry: abs(entry[1].value - entry[2].value))
     gap = "The widest gap in projected risk is that of" if len(found) > 1 else "In projections by"
-    fixed = ", as the true outcome was the same in every replicate" * (true.error < 1e-9)
+    fixed = ", as the true outcome was the same in every replicate" if true.mc_error < 1e-9 else ""
     sentences = [
         f"{gap} {who}: the claimed annual risk of SSB < Blim averaged {with_error(claimed)}, and "
         f"the true risk was {with_error(true)}{fixed}."
     ]
     who, _, _, worst = max(found, key=lambda entry: entry[3].value)
-    if worst.value - 2 * worst.error > FALSE_SAFETY:
+    if falsely_safe(worst):
         sentences.append(
-            f"In {with_error(worst)} of projected years, {who} claimed a risk under 5% while SSB "
-            "was below Blim."
+            f"In {with_error(worst)} of projected years, {who} claimed a risk under {LIMIT_TEXT} "
+            "while SSB was below Blim."
         )
     return sentences

@@ -1,6 +1,5 @@
 """A closed-loop scenario from its settings to its stored results."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -9,15 +8,15 @@ import numpy as np
 
 from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
-from gadus.estimators.registry import BUILT_IN, find_estimator
-from gadus.management.assessors import Refit
+from gadus.estimators.registry import find_estimator
 from gadus.management.options import parse_option
 from gadus.management.procedure import Procedure
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.observation.surveys import surveyed_from
 from gadus.scenarios.closed_loop import performance as scoring
+from gadus.scenarios.closed_loop.description import describe_management
 from gadus.scenarios.closed_loop.replicate import LoopReplicate, ProcedureTrial
-from gadus.scenarios.closed_loop.settings import Loop, LoopSettings, ProcedureSettings
+from gadus.scenarios.closed_loop.settings import Loop, LoopSettings
 from gadus.scenarios.closed_loop.tuning import coarse_values, tune
 from gadus.scenarios.conditioning import (
     build_truths,
@@ -34,9 +33,9 @@ MAX_ROWS = 30_000_000
 FRESH = 10**9
 
 
-def check(cell: GridCell, folder: Path) -> None:
+def check(cell: GridCell[LoopSettings], folder: Path) -> None:
     """Refuse, before any work, what would make every replicate fail or mislead."""
-    settings = _settings(cell)
+    settings = cell.settings
     procedures = _procedures(cell, folder)
     if tuning := settings.tuning:
         procedures += _tuned(cell, coarse_values(*tuning.range), folder)
@@ -71,34 +70,37 @@ def check(cell: GridCell, folder: Path) -> None:
             )
 
 
-def run(scenario: Scenario, job: Job) -> None:
+def run(scenario: Scenario[LoopSettings], job: Job) -> None:
     """Run every procedure under every operating model, then any tuning."""
     cells = scenario.cells
-    plans = [(cell, _settings(cell), _procedures(cell, scenario.folder)) for cell in cells]
-    rows = scenario.replicates * sum(s.loop.years * len(tried) for _, s, tried in plans)
+    procedures = {cell.name: _procedures(cell, scenario.folder) for cell in cells}
+    rows = scenario.replicates * sum(
+        cell.settings.loop.years * len(procedures[cell.name]) for cell in cells
+    )
     if rows > MAX_ROWS:
         raise InputError(
             f"Replicates × years × procedures × operating models is {rows:,}, and the limit is "
             f"{MAX_ROWS:,}. Ask for fewer, or split the scenario."
         )
-    tuning = plans[0][1].tuning
-    if any(settings.tuning != tuning for _, settings, _ in plans):
+    tuning = cells[0].settings.tuning
+    if any(cell.settings.tuning != tuning for cell in cells):
         raise InputError("[tuning] is one search over all operating models; take it off the grid.")
-    fits, future_years = conditioning_fits(scenario), max(s.future_years for _, s, _ in plans)
+    fits = conditioning_fits(scenario)
+    future_years = max(cell.settings.future_years for cell in cells)
     models = operating_models(scenario, fits, job, future_years)
     trials = tuple(
         ProcedureTrial(
             scenario=cell.name,
             model=models[cell.name],
-            procedures=procedures,
-            loop=settings.loop,
-            implementation=settings.implementation,
+            procedures=procedures[cell.name],
+            loop=cell.settings.loop,
+            implementation=cell.settings.implementation,
         )
-        for cell, settings, procedures in plans
+        for cell in cells
     )
     for trial in trials:
         _check_blim(trial.model, trial.procedures, trial.loop)
-    job.note(management=_details(cells, trials))
+    job.note(management=describe_management(cells, trials))
     results = job.run(LoopReplicate(trials, scenario.seed), scenario.replicates)
     outcomes = scoring.read_outcomes(results, trials)
     write_csv(job.folder / "performance.csv", scoring.performance(outcomes))
@@ -140,30 +142,21 @@ def _check_blim(model: OperatingModel, procedures: tuple[Procedure, ...], loop: 
 
 
 def _needs_relative_blim(procedure: Procedure) -> bool:
-    return _survey_only(procedure) and hasattr(procedure.rule, "trigger")
+    return procedure.survey_only and hasattr(procedure.rule, "trigger")
 
 
-def _settings(cell: GridCell) -> LoopSettings:
-    return cast(LoopSettings, cell.settings)
-
-
-def _survey_only(procedure: Procedure) -> bool:
-    """Known for certain only of our own estimators; a user's may not have said."""
-    assessor = procedure.assessor
-    built_in = isinstance(assessor, Refit) and assessor.spec.estimator.name in BUILT_IN
-    return built_in and not cast(Refit, assessor).spec.estimator.absolute
-
-
-def _procedures(cell: GridCell, folder: Path | None) -> tuple[Procedure, ...]:
+def _procedures(cell: GridCell[LoopSettings], folder: Path | None) -> tuple[Procedure, ...]:
     return tuple(
         table.build(changes, cell.stock, folder)
-        for table in _settings(cell).procedures
+        for table in cell.settings.procedures
         for changes in table.variants().values()
     )
 
 
-def _tuned(cell: GridCell, values: list[float], folder: Path | None) -> tuple[Procedure, ...]:
-    settings = _settings(cell)
+def _tuned(
+    cell: GridCell[LoopSettings], values: list[float], folder: Path | None
+) -> tuple[Procedure, ...]:
+    settings = cell.settings
     assert settings.tuning is not None
     table = next(table for table in settings.procedures if table.name == settings.tuning.procedure)
     parameter = settings.tuning.parameter
@@ -173,71 +166,3 @@ def _tuned(cell: GridCell, values: list[float], folder: Path | None) -> tuple[Pr
             "value to hold while tuning, under its `parameters`."
         )
     return tuple(table.build({parameter: value}, cell.stock, folder) for value in values)
-
-
-def _details(cells: tuple[GridCell, ...], trials: tuple[ProcedureTrial, ...]) -> dict[str, Any]:
-    """What the report needs beside the tables."""
-    settings = _settings(cells[0])
-    return {
-        "scenarios": {
-            trial.scenario: {
-                "periods": {
-                    name: trial.years[span][[0, -1]] for name, span in trial.loop.periods.items()
-                },
-                "risk_period": trial.loop.risk_period,
-                "absolute": trial.model.absolute,
-                "units": trial.model.stock.units,
-            }
-            for trial in trials
-        },
-        "procedures": {
-            name: {"family": table.name, "grid": changes, "description": _describe(table, changes)}
-            for cell in cells
-            for table in _settings(cell).procedures
-            for name, changes in table.variants().items()
-        },
-        "tuning": settings.tuning and settings.tuning.model_dump(),
-        "assumptions": list(dict.fromkeys(n for trial in trials for n in _assumptions(trial))),
-    }
-
-
-def _describe(table: ProcedureSettings, changes: dict[str, Any]) -> str:
-    def call(function: Any, values: dict[str, Any]) -> str:
-        name = getattr(function, "name", getattr(function, "__name__", function))
-        listed = ", ".join(f"{key} = {value}" for key, value in values.items())
-        return f"{name} ({listed})" if listed else str(name)
-
-    parts = [call(table.rule, table.parameters | changes)]
-    if table.assessor is not None:
-        preset = {"preset": table.preset} if table.preset else {}
-        parts.append(f"assessed by {call(table.assessor, preset | table.settings)}")
-    if limits := table.limits.model_dump(exclude_defaults=True):
-        parts.append(call("limits", limits))
-    if table.interval > 1:
-        parts.append(f"every {table.interval} years")
-    return "; ".join(parts)
-
-
-def _assumptions(trial: ProcedureTrial) -> Iterator[str]:
-    loop, fleet, first = trial.loop, trial.implementation, trial.years[0]
-    yield (
-        f"Advice starts in {first}, from data up to {first - loop.data_lag - loop.management_lag}."
-        + " Until then the fishery keeps its recent Fbar." * bool(loop.management_lag)
-    )
-    yield (
-        f"The fleet seeks {1 + fleet.bias:.0%} of the advice on average, with log sd {fleet.sd:g}, "
-        f"and stops at an Fbar of {fleet.max_fbar:g}."
-    )
-    for procedure in trial.procedures:
-        if procedure.assessor is not None:
-            yield (
-                "When an assessment or a rule fails, advice is "
-                f"{procedure.fallback:.0%} of the previous advice."
-            )
-        if _survey_only(procedure):
-            yield (
-                "Assessors without an absolute scale advise relative to recent reported catch, "
-                "with F = Z - M."
-            )
-        if isinstance(getattr(procedure.rule, "fbar", None), str):
-            yield "An Fbar given by name, such as f0.1, is set by the first assessment."

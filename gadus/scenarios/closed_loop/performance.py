@@ -15,8 +15,9 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.estimators.fit import interval_columns
 from gadus.estimators.series import Series
-from gadus.management.risk import wilson_interval
+from gadus.management.risk import annual_risk, ices_risks
 from gadus.scenarios.closed_loop.replicate import ProcedureTrial
+from gadus.scenarios.monte_carlo import Score
 from gadus.storage.replicates import StoredReplicates
 
 _COLUMNS = ("ssb_over_blim", "catch", "fbar", "advice", "assessed", "failed", "at_ceiling")
@@ -54,7 +55,8 @@ def read_outcomes(results: StoredReplicates, trials: Sequence[ProcedureTrial]) -
     outcomes, start = [], 0
     for trial in trials:
         for procedure in trial.procedures:
-            span = slice(start, start := start + trial.loop.years)
+            span = slice(start, start + trial.loop.years)
+            start = span.stop
             columns = {name: table[:, span] for name, table in tables.items()}
             outcomes.append(Outcome(trial, procedure.name, columns))
     return outcomes
@@ -63,7 +65,7 @@ def read_outcomes(results: StoredReplicates, trials: Sequence[ProcedureTrial]) -
 def performance(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """scenario, procedure, period, metric, value, mc_error, n."""
     return pd.DataFrame(
-        {**outcome.keys, "period": period, "metric": metric, **_mean(values)}
+        {**outcome.keys, "period": period, "metric": metric, **Score.mean(values)._asdict()}
         for outcome in outcomes
         for (period, metric), values in outcome.scores().items()
     )
@@ -77,7 +79,7 @@ def differences(outcomes: Sequence[Outcome]) -> pd.DataFrame:
         baseline = trial.loop.baseline or trial.procedures[0].name
         base = tried.pop(baseline).scores()
         rows += [
-            (*outcome.keys.values(), baseline, *key, *_mean(values - base[key]).values())
+            (*outcome.keys.values(), baseline, *key, *Score.mean(values - base[key]))
             for outcome in tried.values()
             for key, values in outcome.scores().items()
         ]
@@ -94,9 +96,7 @@ def trajectories(outcomes: Sequence[Outcome]) -> pd.DataFrame:
             name: interval_columns(Series.from_draws(columns[name]))
             for name in ("ssb_over_blim", "catch", "fbar")
         }
-        risk = (columns["ssb_over_blim"] < 1).mean(axis=0)
-        lower, upper = wilson_interval(risk, len(columns["catch"]))
-        tables["p_below_blim"] = {"estimate": risk, "lower": lower, "upper": upper}
+        tables["p_below_blim"] = annual_risk(columns["ssb_over_blim"] < 1)
         frames += [
             pd.DataFrame({**outcome.keys, "quantity": name, "year": outcome.trial.years, **table})
             for name, table in tables.items()
@@ -116,9 +116,7 @@ def _metrics(
     columns: dict[str, Array], span: slice, whole: bool
 ) -> Iterator[tuple[str, ArrayLike]]:
     below = columns["ssb_over_blim"][:, span] < 1
-    yield "prob1", below.mean(axis=1)
-    yield "prob2", below.any(axis=1)
-    yield "prob3", below[:, below.mean(axis=0).argmax()]
+    yield from ices_risks(below).items()
     for name in ("catch", "ssb_over_blim", "fbar", "at_ceiling"):
         yield name, columns[name][:, span].mean(axis=1)
     # The first managed year has no managed year before it to differ from.
@@ -131,9 +129,3 @@ def _metrics(
         yield "rebuilt", ~below[:, -1]
         yield "years_to_rebuild", (below * np.arange(1, below.shape[1] + 1)).max(axis=1)
         yield "failed_fits", columns["failed"].sum(axis=1) / columns["assessed"].sum(axis=1)
-
-
-def _mean(values: Array) -> dict[str, float]:
-    n = len(values)
-    error = values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
-    return {"value": values.mean(), "mc_error": error, "n": n}

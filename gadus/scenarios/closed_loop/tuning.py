@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from gadus.management.risk import ACCEPTED_RISK
-from gadus.scenarios.closed_loop.performance import Outcome, performance
+from gadus.scenarios.closed_loop.grades import best_first, over_operating_models
+from gadus.scenarios.closed_loop.performance import Outcome
+from gadus.scenarios.monte_carlo import Score
 
 COARSE_POINTS = 7
 CANDIDATES = 3
@@ -25,13 +26,13 @@ def tune(low: float, high: float, evaluate: Evaluate) -> pd.DataFrame:
     replicates, and the best that is still precautionary there is chosen, if any is.
     """
     table = _tried("search", coarse_values(low, high), evaluate)
-    if safe := _best_first(table):
+    if safe := _safe_values(table):
         step = (high - low) / (COARSE_POINTS - 1) / 4
         near = _rounded(safe[0] + step * np.array([-3, -2, -1, 1, 2, 3]), high - low)
         inside = [value for value in near if low <= value <= high]
         table = pd.concat([table, _tried("refinement", inside, evaluate)])
-        fresh = _tried("confirmation", _best_first(table)[:CANDIDATES], evaluate)
-        fresh["chosen"] = fresh["value"].isin(_best_first(fresh)[:1])
+        fresh = _tried("confirmation", _safe_values(table)[:CANDIDATES], evaluate)
+        fresh["chosen"] = fresh["value"].isin(_safe_values(fresh)[:1])
         table = pd.concat([table, fresh])
     return table.reset_index(drop=True)
 
@@ -39,34 +40,28 @@ def tune(low: float, high: float, evaluate: Evaluate) -> pd.DataFrame:
 def _tried(stage: str, values: list[float], evaluate: Evaluate) -> pd.DataFrame:
     rows = []
     for i, outcome in enumerate(evaluate(stage, values)):
-        scores = performance([outcome]).set_index(["period", "metric"])
-        risk, catch = (
-            scores.loc[outcome.trial.loop.risk_period, "prob3"],
-            scores.loc["all", "catch"],
-        )
+        scores = outcome.scores()
+        risk = Score.mean(scores[outcome.trial.loop.risk_period, "prob3"])
+        catch = Score.mean(scores["all", "catch"])
         rows.append(
             {
                 "stage": stage,
                 "value": values[i % len(values)],
                 "scenario": outcome.trial.scenario,
-                "prob3": risk["value"],
-                "prob3_mc_error": risk["mc_error"],
-                "catch": catch["value"],
-                "catch_mc_error": catch["mc_error"],
-                "n": int(risk["n"]),
+                "prob3": risk.value,
+                "prob3_mc_error": risk.mc_error,
+                "catch": catch.value,
+                "catch_mc_error": catch.mc_error,
+                "n": risk.n,
                 "chosen": False,
             }
         )
     return pd.DataFrame(rows)
 
 
-def _best_first(table: pd.DataFrame) -> list[float]:
+def _safe_values(table: pd.DataFrame) -> list[float]:
     """The values that are precautionary under every operating model, by falling yield."""
-    # Operating models may differ in scale, so each one's yield counts as a share of its best.
-    share = (table["catch"] / table.groupby("scenario")["catch"].transform("max")).fillna(0.0)
-    values = table.assign(share=share).groupby("value").agg({"prob3": "max", "share": "mean"})
-    safe = values[values["prob3"] <= ACCEPTED_RISK]
-    return safe.sort_values("share", ascending=False, kind="stable").index.tolist()
+    return best_first(over_operating_models(table, "value").sort_index())
 
 
 def _rounded(values: Sequence[float] | np.ndarray, width: float) -> list[float]:

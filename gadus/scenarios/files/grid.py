@@ -7,8 +7,8 @@ from math import prod
 from typing import Any
 
 from gadus.core.errors import InputError
-from gadus.scenarios.simulation_test.settings import MAX_CELLS
 
+MAX_CELLS = 500
 Table = Mapping[str, Any]
 _FORMS = (
     'A factor is a setting with a list of values, as in "surveys.year_effect_sd" = [0, 0.3], or '
@@ -34,26 +34,30 @@ def expand(base: Table, grid: Any, sections: Collection[str], where: str) -> dic
             raise InputError(f"{where}: grid: two cells are called '{name}'. Remove the repeat.")
         cells[name] = base
         for _, changes in levels:
-            cells[name] = overlay(cells[name], changes, where)
+            cells[name] = with_changes(cells[name], changes, where)
     return cells
 
 
-def overlay(base: Any, changes: Any, where: str) -> Any:
+def with_changes(base: Any, changes: Any, where: str) -> Any:
     """`changes` laid over `base`. Tables merge; lists and values by year are replaced whole."""
     if not isinstance(changes, Mapping):
         return changes
     if isinstance(base, list) and base and all(isinstance(entry, Mapping) for entry in base):
-        return _overlay_named(base, changes, where)
+        return _with_named_changes(base, changes, where)
     if not isinstance(base, Mapping) or (changes and all(str(k).isdecimal() for k in changes)):
         return changes
-    return {**base, **{key: overlay(base.get(key), new, where) for key, new in changes.items()}}
+    return {
+        **base,
+        **{key: with_changes(base.get(key), new, where) for key, new in changes.items()},
+    }
 
 
-def _overlay_named(entries: list[Table], changes: Table, where: str) -> list[Table]:
+def _with_named_changes(entries: list[Table], changes: Table, where: str) -> list[Table]:
     """An array of tables is addressed by the `name` of each."""
-    for name in changes.keys() - {entry.get("name") for entry in entries}:
-        raise InputError(f"{where}: grid: no table has name = '{name}'. Name one that exists.")
-    return [overlay(entry, changes.get(entry.get("name", ""), {}), where) for entry in entries]
+    for name in changes:
+        if name not in [entry.get("name") for entry in entries]:
+            raise InputError(f"{where}: grid: no table has name = '{name}'. Name one that exists.")
+    return [with_changes(entry, changes.get(entry.get("name", ""), {}), where) for entry in entries]
 
 
 def _factors(

@@ -1,21 +1,24 @@
 """Reading a scenario, and checking all of it before any work starts."""
 
-import codecs
-import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
+
 from gadus.core.errors import InputError, suggestion
-from gadus.core.settings import validate
+from gadus.core.settings import Settings, validate
 from gadus.estimators.registry import find_estimator
+from gadus.scenarios.closed_loop import driver as closed_loop
+from gadus.scenarios.closed_loop.settings import LoopSettings
 from gadus.scenarios.conditioning import check_truth
-from gadus.scenarios.files.grid import expand, overlay
+from gadus.scenarios.files.grid import expand, with_changes
 from gadus.scenarios.files.template import default_study
 from gadus.scenarios.scenario import GridCell, Scenario
-from gadus.scenarios.simulation_test.replicate import candidates
-from gadus.scenarios.simulation_test.settings import Header, StudySettings
+from gadus.scenarios.simulation_test import driver as simulation_test
+from gadus.scenarios.simulation_test.settings import StudySettings
+from gadus.stocks.io.description import read_toml
 from gadus.stocks.loading import BUNDLED, load_stock
 from gadus.stocks.stock import Stock
 from gadus.storage.files import FORMAT_VERSION
@@ -23,13 +26,22 @@ from gadus.storage.files import FORMAT_VERSION
 _BUILT_IN = Path(__file__).parents[1] / "built_in"
 _DEFAULT = "The default study"
 _MAX_BYTES = 1_000_000
+MAX_REPLICATES = 1_000_000
 _STOCK_KEYS = {"stock_weight", "ages", "years", "plus_group"}
 _SCENARIO_KEYS = {"conditioning", "life_history", "estimators", "procedures", "grid"}
 
 
+class Header(Settings):
+    """What holds for every cell of the grid."""
+
+    description: str = ""
+    replicates: int = Field(default=200, ge=1, le=MAX_REPLICATES, strict=True)
+    seed: int = Field(default=1, ge=0, strict=True)
+
+
 def built_in_scenarios() -> dict[str, str]:
     """Descriptions by name."""
-    return {name: _read(path)["description"] for name, path in _built_in_files().items()}
+    return {name: _read(path, [])["description"] for name, path in _built_in_files().items()}
 
 
 def load_scenario(
@@ -42,7 +54,8 @@ def load_scenario(
 
     `estimators` are tested beside the scenario's own: names, functions or Estimators.
     """
-    name, where, folder, tables = _find(source)
+    notes: list[str] = []
+    name, where, folder, tables = _find(source, notes)
     version = tables.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -56,10 +69,11 @@ def load_scenario(
 
     for model in estimators:
         label = model if isinstance(model, str) else find_estimator(model).name
-        tables = overlay(tables, {"estimators": {label: {"model": model}}}, where)
+        tables = with_changes(tables, {"estimators": {label: {"model": model}}}, where)
     grid = tables.pop("grid", {})
-    closed_loop = _mentions(tables, "procedures") or _mentions(grid, "procedures")
-    kind, check = _closed_loop() if closed_loop else (StudySettings, candidates)
+    is_loop = _mentions(tables, "procedures") or _mentions(grid, "procedures")
+    kind: type[LoopSettings | StudySettings] = LoopSettings if is_loop else StudySettings
+    driver = closed_loop if is_loop else simulation_test
     known = [*kind.model_fields, *Header.model_fields, "grid", "format_version", "procedures"]
     for key in tables:
         if key not in known:
@@ -74,18 +88,17 @@ def load_scenario(
             stock = stock_at(settings.conditioning.stock) if settings.conditioning else None
             cells.append(GridCell(label, settings, stock))
             check_truth(cells[-1], folder)
-            check(cells[-1], folder)
+            driver.check(cells[-1], folder)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     return Scenario(
-        name=name, folder=folder, cells=tuple(cells), closed_loop=closed_loop, **dict(header)
+        name=name,
+        folder=folder,
+        cells=tuple(cells),
+        closed_loop=is_loop,
+        notes=tuple(notes),
+        **dict(header),
     )
-
-
-def _closed_loop() -> tuple[Any, Callable[[GridCell, Path], Any]]:
-    from gadus.scenarios.closed_loop.driver import LoopSettings, check
-
-    return LoopSettings, check
 
 
 def _mentions(table: Any, key: str) -> bool:
@@ -98,7 +111,7 @@ def _built_in_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"), key=lambda p: p.stem)}
 
 
-def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
+def _find(source: Any, notes: list[str]) -> tuple[str, str, Path, dict[str, Any]]:
     """The scenario's name, what to call it in messages, its folder, and its tables."""
     if isinstance(source, Mapping):
         return "study", "The scenario", Path.cwd(), dict(source)
@@ -106,7 +119,7 @@ def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
         return source.name, _DEFAULT, Path.cwd(), default_study(source)
     built_in = _built_in_files()
     if isinstance(source, str) and source in built_in:
-        return source, source, Path.cwd(), _read(built_in[source])
+        return source, source, Path.cwd(), _read(built_in[source], notes)
     path = Path(source).expanduser()
     if source not in BUNDLED and not path.exists():
         raise InputError(
@@ -114,8 +127,10 @@ def _find(source: Any) -> tuple[str, str, Path, dict[str, Any]]:
             f"{suggestion(str(source), built_in)}"
         )
     if path.is_file() and path.suffix.lower() == ".toml":
-        tables = _read(path)
+        file_notes: list[str] = []
+        tables = _read(path, file_notes)
         if tables.keys() & _SCENARIO_KEYS or not tables.keys() & _STOCK_KEYS:
+            notes += file_notes
             return path.stem, str(path), path.resolve().parent, tables
     named = path.resolve().parent if path.name == "stock.toml" else path.resolve()
     return named.stem, _DEFAULT, Path.cwd(), default_study(load_stock(source))
@@ -127,20 +142,7 @@ def _stock(source: Any, folder: Path) -> Stock:
     return load_stock(folder / Path(source).expanduser())
 
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"{path} is over {_MAX_BYTES:,} bytes, too large for a scenario.")
-        data = path.read_bytes()
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return tomllib.loads(data.decode("utf-16"))
-        return tomllib.loads(data.decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Put text in straight quotes, write paths with "
-            "/, and give each key once."
-        ) from None
+def _read(path: Path, notes: list[str]) -> dict[str, Any]:
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is over {_MAX_BYTES:,} bytes, too large for a scenario.")
+    return read_toml(path, notes)

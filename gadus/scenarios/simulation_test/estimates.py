@@ -15,6 +15,7 @@ from gadus.operating_models.realisation import Realisation
 from gadus.operating_models.true_population import TruePopulation
 from gadus.population.cohorts import stock_quantities
 from gadus.population.fishing import FishingTarget
+from gadus.scenarios.simulation_test.quantities import LOWEST, PROJECTED, RHO, STATUS
 from gadus.scenarios.simulation_test.settings import Scoring
 from gadus.stocks.stock import Blim
 
@@ -24,21 +25,19 @@ LIMITS = {
     for level in LEVELS
     for side, sign in (("lower", -1), ("upper", 1))
 }
-STATUS, PROJECTED, LOWEST = "ssb_over_blim", "projected_ssb_over_blim", "lowest_projected"
-RHO = "mohns_rho_"
 _PROBABILITIES = np.array(list(LIMITS.values()))
 Rows = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class TrueSeries:
     """A realisation's past, and its SSB on through the projection; series are by quantity."""
 
     realisation: Realisation
     series: dict[str, Array]
 
     @classmethod
-    def of(cls, realisation: Realisation, scoring: Scoring) -> "Truth":
+    def of(cls, realisation: Realisation, scoring: Scoring) -> "TrueSeries":
         past = realisation.stock.between(realisation.years[0], realisation.model.last_past_year)
         series = stock_quantities(realisation.past, past)
         if scoring.projection_years:
@@ -81,7 +80,7 @@ def rows(
     }
 
 
-def stock_rows(fit: Fit, truth: Truth) -> Iterator[Rows]:
+def stock_rows(fit: Fit, truth: TrueSeries) -> Iterator[Rows]:
     """What can be scored: absolute size and Fbar only if the fit claims to know them."""
     realisation, stock = truth.realisation, fit.stock
     years, at = stock.years, stock.years - realisation.years[0]
@@ -119,7 +118,7 @@ def _relative(values: Array) -> Array:
 
 
 def projection_rows(
-    fit: Fit, truth: Truth, scoring: Scoring, rng: np.random.Generator
+    fit: Fit, truth: TrueSeries, scoring: Scoring, rng: np.random.Generator
 ) -> Iterator[Rows]:
     """The fit's own projection at a multiple of its recent F, beside the truth's at its own."""
     blim, horizon = fit.blim, scoring.projection_years
@@ -146,7 +145,7 @@ def retrospective_rows(rho: dict[str, float], year: Array) -> Iterator[Rows]:
         yield rows(f"{RHO}{name}", year, np.zeros(1), Series(np.array([value])))
 
 
-def growth_rows(fit: GrowthFit, truth: Truth, forecast_years: int) -> Iterator[Rows]:
+def growth_rows(fit: GrowthFit, truth: TrueSeries, forecast_years: int) -> Iterator[Rows]:
     """Weights at the start and middle of the year, and forecasts of the former."""
     realisation, last = truth.realisation, truth.realisation.model.last_past_year
     wanted = [("weight", 0.0, realisation.years[0], last)]

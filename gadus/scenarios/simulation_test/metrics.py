@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.management.risk import ACCEPTED_RISK
 from gadus.scenarios.simulation_test.estimates import LEVELS, LIMITS
 
 VALUES = ("truth", "estimate", *LIMITS, "p_below_blim", "scored")
-SAFE_RISK = 0.05
 # A limit of 0 or infinity counts as this many times off, so that one fit cannot void a mean.
 _FURTHEST = 1e12
 
@@ -61,7 +61,7 @@ def item_scores(panel: Panel) -> dict[str, Array]:
     claimed, below = risks(panel)
     scores["claimed_risk"], scores["true_risk"] = claimed, below
     scores["brier"] = (claimed - below) ** 2
-    scores["false_safety"] = below * (claimed < SAFE_RISK)
+    scores["false_safety"] = below * (claimed < ACCEPTED_RISK)
     return {name: score for name, score in scores.items() if not np.isnan(score).all()}
 
 

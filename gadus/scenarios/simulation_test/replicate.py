@@ -3,71 +3,39 @@
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings, validate
 from gadus.diagnostics.retrospective import retrospective
-from gadus.estimators.estimator import Estimator, FitContext
+from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import GrowthFit
-from gadus.estimators.registry import find_estimator
 from gadus.estimators.series import Series
 from gadus.estimators.specification import EstimatorSpec
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.realisation import Realisation
-from gadus.scenarios.scenario import GridCell
 from gadus.scenarios.simulation_test.estimates import (
-    STATUS,
     Rows,
-    Truth,
+    TrueSeries,
     growth_rows,
     projection_rows,
     retrospective_rows,
     rows,
     stock_rows,
 )
+from gadus.scenarios.simulation_test.quantities import STATUS
 from gadus.scenarios.simulation_test.settings import Scoring
 from gadus.stocks.stock import Stock
 
 
 @dataclass(frozen=True, eq=False)
-class Tested:
-    """An estimator with its settings, fitted to every so many replicates."""
-
-    estimator: Estimator
-    settings: Settings
-    every: int
-
-
-def candidates(cell: GridCell, folder: Path) -> dict[str, Tested]:
-    """The cell's estimators by name."""
-    found = {}
-    for name, entry in cell.settings.estimators.items():
-        try:
-            estimator = find_estimator(name if entry.model is None else entry.model, folder)
-            if cell.stock is not None:
-                settings = estimator.configure(cell.stock, entry.preset, entry.settings)
-            elif entry.preset is not None:
-                raise InputError("A life history has no presets. Give settings in its place.")
-            else:
-                settings = validate(estimator.settings, entry.settings, "settings")
-            if estimator.kind == "growth" and not cell.settings.weights.sd:
-                raise InputError("A growth model needs sampled weights. Set sd in [weights].")
-        except InputError as error:
-            raise InputError(f"estimators.{name}: {error}") from None
-        found[name] = Tested(estimator, settings, entry.every)
-    return found
-
-
-@dataclass(frozen=True, eq=False)
 class EstimatorTrial:
-    """A cell that is ready to run."""
+    """A cell that is ready to run. Each estimator is fitted to one replicate in `every`."""
 
     model: OperatingModel
-    estimators: Mapping[str, Tested]
+    estimators: Mapping[str, EstimatorSpec]
+    every: Mapping[str, int]
     scoring: Scoring
 
 
@@ -82,13 +50,13 @@ class StudyReplicate:
         noise, table = Noise(self.seed, replicate), []
         for scenario, trial in self.trials.items():
             realisation = Realisation(trial.model, noise)
-            truth = Truth.of(realisation, trial.scoring)
+            truth = TrueSeries.of(realisation, trial.scoring)
             # Each fit gets a copy, so that an estimator which edits its data spoils no other.
             data = pickle.dumps(realisation.observe(realisation.past))
-            for name, tested in trial.estimators.items():
-                if replicate % tested.every == 0:
+            for name, spec in trial.estimators.items():
+                if replicate % trial.every[name] == 0:
                     blocks, converged, message = _assess(
-                        tested, pickle.loads(data), truth, trial.scoring
+                        spec, pickle.loads(data), truth, trial.scoring
                     )
                     labels = {"scenario": scenario, "estimator": name}
                     verdict = {"converged": converged, "message": message[:300]}
@@ -97,25 +65,25 @@ class StudyReplicate:
 
 
 def _assess(
-    tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
+    spec: EstimatorSpec, stock: Stock, truth: TrueSeries, scoring: Scoring
 ) -> tuple[list[Rows], bool, str]:
     """The rows of one fit, whether it converged, and if not, why. A failure leaves one row."""
     try:
         with np.errstate(all="ignore"):
-            return _fit(tested, stock, truth, scoring)
+            return _fit(spec, stock, truth, scoring)
     except Exception as error:
-        quantity = "weight" if tested.estimator.kind == "growth" else STATUS
+        quantity = "weight" if spec.estimator.kind == "growth" else STATUS
         nothing = np.full(1, np.nan)
         reason = f"{type(error).__name__}: {error}"
         return [rows(quantity, stock.years[-1:], nothing, Series(nothing))], False, reason
 
 
 def _fit(
-    tested: Tested, stock: Stock, truth: Truth, scoring: Scoring
+    spec: EstimatorSpec, stock: Stock, truth: TrueSeries, scoring: Scoring
 ) -> tuple[list[Rows], bool, str]:
     noise, year = truth.realisation.noise, int(stock.years[-1])
     seed = int(noise.generator("estimator", year).integers(2**31))
-    fit = tested.estimator.fit(stock, tested.settings, FitContext(seed=seed))
+    fit = spec.fit(stock, FitContext(seed=seed))
     if isinstance(fit, GrowthFit):
         blocks = list(growth_rows(fit, truth, scoring.projection_years))
     else:
@@ -130,8 +98,6 @@ def _fit(
     if not isinstance(fit, GrowthFit):
         blocks += projection_rows(fit, truth, scoring, noise.generator("projection", year))
         if scoring.retro:
-            peels = retrospective(
-                EstimatorSpec(tested.estimator, tested.settings), fit, scoring.retro, stock, seed
-            )
+            peels = retrospective(spec, fit, scoring.retro, stock, seed)
             blocks += retrospective_rows(peels.rho, fit.stock.years[-1:])
     return blocks, True, ""

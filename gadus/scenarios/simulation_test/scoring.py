@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.arrays import Array
-from gadus.scenarios.monte_carlo import Pool, period_means
-from gadus.scenarios.simulation_test.estimates import LOWEST, PROJECTED, RHO, STATUS
-from gadus.scenarios.simulation_test.metrics import SAFE_RISK, VALUES, Panel, item_scores, risks
+from gadus.management.risk import ACCEPTED_RISK, riskiest_year
+from gadus.scenarios.monte_carlo import Pool, Score, period_means
+from gadus.scenarios.simulation_test.metrics import VALUES, Panel, item_scores, risks
+from gadus.scenarios.simulation_test.quantities import LOWEST, PROJECTED, RHO, STATUS
 
 Case = tuple[str, str]  # a scenario and an estimator
 Key = tuple[str, str, str]  # and a quantity
@@ -19,7 +20,7 @@ Key = tuple[str, str, str]  # and a quantity
 # A block is scored once it has this many replicates or rows.
 _BLOCK_REPLICATES, _BLOCK_ROWS = 1000, 3_000_000
 _PAIRED = ("bias", "log_rmse", "coverage_95", "width_95", "interval_score_95", "brier")
-_RISK_BINS = np.array([SAFE_RISK, 0.2, 0.4, 0.6, 0.8, 0.95])
+_RISK_BINS = np.array([ACCEPTED_RISK, 0.2, 0.4, 0.6, 0.8, 0.95])
 _MOST_REASONS = 20
 _CASE, _RESULT = ["scenario", "estimator"], ["value", "mc_error", "n"]
 _SPREAD = [f"{of}_{part}" for of in ("truth", "estimate") for part in ("q05", "median", "q95")]
@@ -139,14 +140,13 @@ class _Scorer:
 
     def scores(self) -> pd.DataFrame:
         found: dict[Key, list[tuple[Any, ...]]] = defaultdict(list)
-        for key, value, error, n in self.single.results():
+        for key, (value, error, n) in self.single.results().items():
             if key[-1].endswith("rmse"):
                 value, error = np.sqrt(value), error / (2 * np.sqrt(value) or 1.0)
             found[key[:3]].append((*key[3:], value, error, n))
         rows = []
         for case, n in self.attempted.items():
-            share = 1 - self.reasons[case].total() / n
-            converged = "converged", share, np.sqrt(share * (1 - share) / n), n
+            converged = "converged", *Score.share(1 - self.reasons[case].total() / n, n)
             scored = [name for name in self.quantities[case] if (*case, name) in found]
             scored += [key[2] for key in found if key[:2] == case and key[2] not in scored]
             for quantity in scored or list(self.quantities[case])[:1] or [STATUS]:
@@ -157,9 +157,9 @@ class _Scorer:
         return pd.DataFrame(rows, columns=[*_CASE, "quantity", "period", "metric", *_RESULT])
 
     def comparisons(self) -> pd.DataFrame:
-        found = {key: result for key, *result in self.paired.results()}
+        found = self.paired.results()
         rows = [
-            (*key[:-1], *result, found[*key[:-1], "of"][0])
+            (*key[:-1], *result, found[*key[:-1], "of"].value)
             for key, result in found.items()
             if key[-1] == "difference"
         ]
@@ -167,9 +167,9 @@ class _Scorer:
         return pd.DataFrame(rows, columns=[*names, "difference", "mc_error", "n", "baseline_value"])
 
     def reliability(self) -> pd.DataFrame:
-        found = {key: result for key, *result in self.binned.results()}
+        found = self.binned.results()
         keys = sorted({key[:-1] for key in found}, key=lambda key: (self.order[key[:2]], key[2:]))
-        rows = [(*key[:3], found[*key, "claimed"][0], *found[*key, "observed"]) for key in keys]
+        rows = [(*key[:3], found[*key, "claimed"].value, *found[*key, "observed"]) for key in keys]
         return pd.DataFrame(rows, columns=[*_CASE, "quantity", "claimed", "observed", *_RESULT[1:]])
 
 
@@ -177,15 +177,12 @@ def _ices_risks(entries: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     """Prob1 and Prob3 over the projection: the mean and the largest of the annual risks."""
     rows = []
     for of in ("claimed", "true"):
-        risk = {period: rest for period, metric, *rest in entries if metric == f"{of}_risk"}
+        risk = {period: Score(*rest) for period, metric, *rest in entries if metric == f"{of}_risk"}
         if risk:
-            worst = max((rest for period, rest in risk.items() if period.isdecimal()), key=_value)
+            years = [risk[period] for period in risk if period.isdecimal()]
+            worst = years[riskiest_year([year.value for year in years])]
             rows += [("all", f"{of}_prob1", *risk["all"]), ("all", f"{of}_prob3", *worst)]
     return rows
-
-
-def _value(result: list[float]) -> float:
-    return result[0]
 
 
 def _trajectories(key: Key, panel: Panel, years: list[str], members: Array) -> list[Any]:

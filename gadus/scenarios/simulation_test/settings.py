@@ -7,15 +7,7 @@ from pydantic import Field, model_validator
 from gadus.core.settings import Settings
 from gadus.operating_models.settings import OperatingModelSettings
 
-MAX_REPLICATES, MAX_CELLS, MAX_ESTIMATORS = 1_000_000, 500, 20
-
-
-class Header(Settings):
-    """What holds for every cell of the grid."""
-
-    description: str = ""
-    replicates: int = Field(default=200, ge=1, le=MAX_REPLICATES, strict=True)
-    seed: int = Field(default=1, ge=0, strict=True)
+MAX_ESTIMATORS = 20
 
 
 class Candidate(Settings):

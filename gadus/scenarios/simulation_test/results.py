@@ -1,39 +1,18 @@
-"""The stored scores of a simulation test, as its report needs them."""
+"""The stored scores of a simulation test."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from gadus.scenarios.monte_carlo import Score
+from gadus.scenarios.simulation_test.quantities import NAMES
 from gadus.storage.csv_files import read_csv
 from gadus.storage.files import read_json
 from gadus.storage.output_folder import MANIFEST
 from gadus.storage.replicates import StoredReplicates
-
-PROJECTED = "projected_ssb_over_blim"
-# In order of interest: an estimator is judged on the first that it has.
-NAMES = {
-    "ssb_over_blim": "SSB/Blim",
-    "ssb": "SSB",
-    "weight": "weight at age",
-    "ssb_trend": "the trend in SSB",
-    "zbar": "mean Z",
-    "fbar": "Fbar",
-    "biomass": "biomass",
-    "recruitment": "recruitment",
-    "recruitment_trend": "the trend in recruitment",
-    "midyear_weight": "mid-year weight",
-    "weight_forecast": "forecast weight",
-    PROJECTED: "projected SSB/Blim",
-}
-
-
-class Score(NamedTuple):
-    value: float
-    error: float
-    n: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +48,8 @@ class StudyResults:
     @cached_property
     def cases(self) -> list[tuple[str, str]]:
         """The pairs of a scenario and an estimator that were run."""
-        return list(dict.fromkeys(zip(*(self.scores[k] for k in _CASE), strict=True)))
+        pairs = zip(self.scores["scenario"], self.scores["estimator"], strict=True)
+        return list(dict.fromkeys(pairs))
 
     @cached_property
     def judged_on(self) -> dict[str, str]:
@@ -99,6 +79,3 @@ class StudyResults:
     @cached_property
     def _converged(self) -> dict[tuple[str, ...], Score]:
         return {key[:2]: score for key, score in self._summaries.items() if key[4] == "converged"}
-
-
-_CASE = ("scenario", "estimator")
