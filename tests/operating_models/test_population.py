@@ -264,3 +264,13 @@ def test_the_lowest_ssb_is_pinned_within_the_surveyed_years():
     model = model_of(life_history=recovering, surveys={"years": [2005, 2011]})
     assert model.stock.blim == Blim(years=(2005, 2005))
     assert "lowest since 2005" in model.assumptions[-1]
+
+
+def test_a_last_year_without_catches_does_not_shape_future_selectivity():
+    source = realisation_of(future=1)
+    fit = exact_fit(source)
+    f, total = fit.state.f.copy(), fit.stock.catch_total.copy()
+    f[-1], total[-1] = 1.0, np.nan
+    stock = replace(fit.stock, catch_numbers=None, catch_total=total)
+    model = model_of(replace(fit, stock=stock, state=replace(fit.state, f=f)), 1)
+    np.testing.assert_allclose(model.future_selectivity[0], source.future_selectivity)

@@ -30,7 +30,7 @@ from gadus.scenarios.simulation_test.scoring import score
 from gadus.storage.csv_files import read_csv
 
 N, SD, MU, YEARS = 1200, 0.2, np.log(TOY_FACTOR), 12
-ARM = ("s", "e")
+CASE = ("s", "e")
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +71,9 @@ EXACT = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("period", ["all", "terminal", "2004"])
 @pytest.mark.parametrize("metric", EXACT)
+@pytest.mark.slow
 def test_scores_equal_their_closed_forms(scores, metric, period):
     found = scores.loc["toy", "ssb", period, metric]
     assert found["n"] == N
@@ -81,6 +81,7 @@ def test_scores_equal_their_closed_forms(scores, metric, period):
     assert found["value"] == pytest.approx(EXACT[metric], abs=3.5 * found["mc_error"] + 1e-9)
 
 
+@pytest.mark.slow
 def test_monte_carlo_errors_equal_their_closed_forms(scores):
     p = coverage(95)
     for metric, spread in (
@@ -92,6 +93,7 @@ def test_monte_carlo_errors_equal_their_closed_forms(scores):
             assert error == pytest.approx(spread / np.sqrt(values), rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_year_whose_ratio_is_one_by_definition_is_not_scored(scores):
     assert "2003" not in scores.loc["toy", "ssb_over_blim"].index.get_level_values("period")
     found = scores.loc["toy", "ssb_over_blim", "all", "coverage_95"]
@@ -99,6 +101,7 @@ def test_a_year_whose_ratio_is_one_by_definition_is_not_scored(scores):
     assert found["value"] == pytest.approx(exact, abs=3 * found["mc_error"])
 
 
+@pytest.mark.slow
 def test_estimators_are_compared_on_the_replicates_they_share(folder, scores):
     pairs = read_csv(folder / "comparisons.csv").set_index(["quantity", "period", "metric"])
     pair = pairs.loc["ssb", "terminal", "bias"]
@@ -121,7 +124,7 @@ def stored(estimate, truth=1.0, claimed=np.nan, quantity="ssb"):
 
 def scores_of(frame, size=200):
     chunks = (chunk for _, chunk in frame.groupby(frame["replicate"] // size))
-    tables = score(chunks, {ARM: frame["replicate"].nunique()}, {})
+    tables = score(chunks, {CASE: frame["replicate"].nunique()}, {})
     return tables["scores"].set_index(["period", "metric"]), tables
 
 

@@ -210,7 +210,7 @@ def _band(ax: Axes, x: pd.Series, *rest: Any) -> None:
 
 
 def _risk_axis(ax: Axes) -> None:
-    f"Square-root spacing leaves room around {LIMIT_TEXT} and still reaches 100%."
+    """Square-root spacing leaves room around the risk limit and still reaches 100%."""
     ax.set_yscale("function", functions=(lambda p: np.sqrt(np.maximum(p, 0)), np.square))
     ax.set_ylim(0, 1.05)
     ax.set_yticks([0, 0.01, 0.05, 0.2, 0.5, 1])
