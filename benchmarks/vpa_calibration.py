@@ -52,29 +52,21 @@ def runs():
     return rows
 
 
+def log_ssb_quantiles(stock, preset, method):
+    ssb = fit_vpa(stock, preset, method=method).series["ssb"]
+    return np.log(ssb.quantiles([0.025, 0.5, 0.975]))
+
+
 def fast():
     cod, rows = load_stock("cod-3m"), []
     cases = {"3M run6": (cod, "run6"), "3M": (cod, None), "simulated": (fished_stock()[0], None)}
-    for name, (stock, preset) in cases.items():
-        approximate, sampled = (
-            np.log(
-                fit_vpa(stock, preset, method=method).series["ssb"].quantiles([0.025, 0.5, 0.975])
-            )
-            for method in ("fast", "nuts")
-        )
-        error, widths = (
-            np.expm1(approximate - sampled)[1],
-            np.ptp(approximate, 0) / np.ptp(sampled, 0),
-        )
-        rows.append(
-            {
-                "case": name,
-                "median_worst_year": error[np.abs(error).argmax()],
-                "median_last_year": error[-1],
-                "least_width_ratio": widths.min(),
-                "last_width_ratio": widths[-1],
-            }
-        )
+    for name, case in cases.items():
+        approximate, sampled = log_ssb_quantiles(*case, "fast"), log_ssb_quantiles(*case, "nuts")
+        _, error, _ = np.expm1(approximate - sampled)
+        widths = np.ptp(approximate, axis=0) / np.ptp(sampled, axis=0)
+        row = {"median_worst_year": error[np.abs(error).argmax()], "median_last_year": error[-1]}
+        row |= {"least_width_ratio": widths.min(), "last_width_ratio": widths[-1]}
+        rows.append({"case": name, **row})
     return rows
 
 

@@ -183,10 +183,6 @@ def _interpolated(values: Array, length: int) -> Array:
     return np.interp(np.arange(length), known, values[known])
 
 
-def _seen_share(survey: Survey, z: Array) -> Array:
-    return mean_abundance(np.ones_like(z), z, survey.timing)
-
-
 def _draw(
     stock: Stock,
     surveys: list[CalibratedSurvey],
@@ -201,7 +197,7 @@ def _draw(
     for calibrated in surveys:
         with np.errstate(divide="ignore", invalid="ignore"):
             numbers = calibrated.survey.adjusted_index / calibrated.catchability
-        numbers = numbers / _seen_share(calibrated.survey, z)
+        numbers = numbers / mean_abundance(np.ones_like(z), z, calibrated.survey.timing)
         variance = calibrated.sd**2 + calibrated.year_effect_sd**2
         precision = np.where(np.isfinite(numbers), 1 / variance, 0.0)
         if rng is not None:
@@ -249,7 +245,7 @@ def _filled(numbers: Array, z: Array, plus_group: bool) -> Array:
 def _survey_fit(calibrated: CalibratedSurvey, state: State) -> SurveyFit:
     survey = calibrated.survey
     offset = 0.0 if survey.log_offset is None else survey.log_offset
-    seen = state.numbers[0] * _seen_share(survey, state.z[0])
+    seen = mean_abundance(state.numbers[0], state.z[0], survey.timing)
     return SurveyFit(
         name=survey.name,
         catchability=calibrated.catchability,

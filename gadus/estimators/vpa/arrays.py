@@ -52,6 +52,7 @@ class PlusGroupRules(NamedTuple):
     from_parameter: Array  # 1 in the first year, if its catch cannot give it
     fixed: Array  # the number that it is set to, or 0
     lives_on: Array  # (years, years) 1 where the row's plus group is carried on into the column's
+    since_middle: Array  # (years, years) `z @ since_middle` sums Z from the middle year to each
 
 
 class VpaFishery(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadus.core.arrays import Array, namespace
-from gadus.estimators.vpa.arrays import VpaFishery, VpaParameters, VpaStructure
+from gadus.estimators.vpa.arrays import PlusGroupRules, VpaFishery, VpaParameters, VpaStructure
 from gadus.population.cohorts import baranov_catch, mean_survival
 
 STEADY_EXTRA_Z = 0.01  # keeps a plus group's steady state finite where Z is 0
@@ -83,37 +83,35 @@ def with_plus_group(
         return cohorts
     xp, rules = namespace(cohorts.f), fishery.plus
     f, plus_m = cohorts.f[..., -1, :], m[..., -1, :]  # (4) F(y, A+) = F(y, A-1)
-    oldest_survivors, z = cohorts.survivors[..., -1, :], f + plus_m
+    oldest, z = cohorts.survivors[..., -1, :], f + plus_m
 
     # (4) N(y, A+) = C(y, A+) Z / (F (1 - exp(-Z))). In other years F may be 0, so 1 is added.
     caught_share = baranov_catch(np.ones(1), f, plus_m) + (1 - rules.from_catch)
     from_catch = fishery.catch[..., -1, :] / caught_share
     # (7) N(y, A+) = surv(y-1, A-1) + N(y-1, A+) exp(-Z(y-1, A+)). This is its first term, and
     # `_carry_forward` adds the second.
-    from_survivors = xp.roll(oldest_survivors, 1, axis=-1)
-    steady_state = oldest_survivors / -xp.expm1(-z - STEADY_EXTRA_Z)
+    from_survivors = xp.concatenate([oldest[..., :1], oldest[..., :-1]], axis=-1)
+    steady_state = oldest / -xp.expm1(-z - STEADY_EXTRA_Z)
     entering = (
         rules.from_catch * from_catch
         + rules.from_survivors * from_survivors
         + rules.from_parameter * steady_state * xp.exp(parameters.plus)
         + rules.fixed
     )
-    plus = _carry_forward(entering, z, rules.lives_on)
+    plus = _carry_forward(entering, z, rules)
     numbers = xp.concatenate([cohorts.numbers, plus[..., None, :]], axis=-2)
     return Cohorts(numbers, _repeat_oldest(cohorts.f), m, cohorts.survivors)
 
 
-def _carry_forward(entering: Array, z: Array, lives_on: Array) -> Array:
+def _carry_forward(entering: Array, z: Array, rules: PlusGroupRules) -> Array:
     """Solve N(y) = entering(y) + N(y-1) exp(-Z(y-1)) without a loop, which is slow in JAX.
 
     With S(y) the share that survives until year y, N(y) = S(y) Σ entering(k) / S(k), summed over
-    the years k whose plus group lives on into y.
+    the years k whose plus group lives on into y. S is 1 in the middle year, which keeps it within
+    floating point however many years there are.
     """
-    # Counting from the middle year keeps S within floating point however many years there are.
-    years = np.arange(z.shape[-1])
-    before_year, before_middle = years[:, None] < years, years[:, None] < len(years) // 2
-    survival = namespace(z).exp(-z @ (before_year.astype(float) - before_middle))
-    return survival * ((entering / survival) @ lives_on)
+    survival = namespace(z).exp(-z @ rules.since_middle)
+    return survival * ((entering / survival) @ rules.lives_on)
 
 
 def _repeat_oldest(table: Array) -> Array:

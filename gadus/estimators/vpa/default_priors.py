@@ -111,9 +111,8 @@ def tie_residuals(cohorts: Cohorts, catch: Array, prior: TiedPrior) -> list[Arra
     at_oldest = _log_survivor_ratio(oldest, catch[ages - 1], younger_f, m[..., ages - 1, :])
 
     # The last year with catch at age has about the F of the years before it.
-    left, caught, last_m = (
-        t[..., :ages, :] @ prior.last_fished_year for t in (survivors, catch, m)
-    )
+    last = prior.last_fished_year
+    left, caught, last_m = (table[..., :ages, :] @ last for table in (survivors, catch, m))
     at_last = _log_survivor_ratio(left, caught, f[..., :ages, :] @ prior.years_before, last_m)
 
     # Each cohort is about as large as the one before it was at the same age.

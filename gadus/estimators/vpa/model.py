@@ -3,16 +3,10 @@
 from typing import NamedTuple
 
 from gadus.core.arrays import Array, namespace
-from gadus.estimators.vpa.arrays import (
-    TINY_F,
-    TiedPrior,
-    VpaData,
-    VpaParameters,
-    VpaStructure,
-    VpaSurveys,
-)
+from gadus.estimators.vpa.arrays import TINY_F, VpaData, VpaParameters, VpaStructure, VpaSurveys
 from gadus.estimators.vpa.cohorts import Cohorts, ratio_to_total_catch, rebuild
 from gadus.estimators.vpa.default_priors import nearby_f, tie_residuals
+from gadus.inference.gauss_newton.priors import NormalPrior
 from gadus.population.cohorts import baranov_catch, log_survival_to_survey
 
 
@@ -43,11 +37,11 @@ def residuals(vector: Array, data: VpaData, structure: VpaStructure) -> tuple[Ar
         parameters.m,  # (15)
         priors.first_plus_group.standardise(parameters.plus),
     ]
-    if isinstance(priors.survivors, TiedPrior):
-        others += tie_residuals(cohorts, data.fishery.catch, priors.survivors)
-    else:
+    if isinstance(priors.survivors, NormalPrior):
         log_survivors = data.fishery.rough_log_survivors + parameters.survivors
         others.append(priors.survivors.standardise(log_survivors))  # (1)
+    else:
+        others += tie_residuals(cohorts, data.fishery.catch, priors.survivors)
     if structure.sizes.f:
         others += [f_residuals(cohorts, data), total_catch_residuals(cohorts, data)]
     return data.surveys.log_index - expected.log_mu, others

@@ -72,15 +72,12 @@ def build_error_model(settings: VpaSettings, likelihood_weight: Array, survey: A
     members = np.unique(survey)[:, None] == survey
     # At a single age, a year effect cannot be told from the error.
     has_year_effects = (members.sum(axis=1) > 1) & bool(settings.year_effects)
+    log_tau = np.log(settings.year_effect_sd_median)
+    atanh_rho = np.arctanh(settings.year_effect_correlation_median)
     return ErrorModel(
         likelihood_weight,
         groups=members[has_year_effects].astype(float),
         precision_prior=PrecisionPrior(settings.precision_shape, settings.precision_rate),  # (14)
-        log_effect_sd_prior=NormalPrior(
-            np.log(settings.year_effect_sd_median), 1 / log_sd(settings.year_effect_sd_cv)
-        ),
-        atanh_correlation_prior=NormalPrior(
-            np.arctanh(settings.year_effect_correlation_median),
-            1 / settings.year_effect_correlation_spread,
-        ),
+        log_effect_sd_prior=NormalPrior(log_tau, 1 / log_sd(settings.year_effect_sd_cv)),
+        atanh_correlation_prior=NormalPrior(atanh_rho, 1 / settings.year_effect_correlation_spread),
     )

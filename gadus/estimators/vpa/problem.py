@@ -85,16 +85,16 @@ def build_problem(
     error_model = build_error_model(settings, likelihood_weight, surveys.survey)
     data = VpaData(fishery, surveys, priors, error_model, np.concatenate(used))
 
-    notes = [*catches.assumptions, *_survey_assumptions(stock, fitted)]
+    notes = (*catches.assumptions, *_survey_assumptions(stock, fitted))
     catch_sd = settings.catch_sd
     if catch_sd is None:
         catch_sd = min(catches.irregularity[0], LARGEST_CATCH_SD)
         if catches.numbers.any():
-            notes.append(
+            notes += (
                 f"Catch at age is given an error of log sd {catch_sd:.2f}, judged from how "
-                "regular it is. Set catch_sd if you know better."
+                "regular it is. Set catch_sd if you know better.",
             )
-    return VpaProblem(stock, settings, structure, data, rough, fitted, padding, catch_sd, (*notes,))
+    return VpaProblem(stock, settings, structure, data, rough, fitted, padding, catch_sd, notes)
 
 
 def _check(stock: Stock, settings: VpaSettings, surveys: tuple[Survey, ...]) -> None:
@@ -164,12 +164,14 @@ def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> PlusGr
     from_survivors = padded(carried & ~is_first, padding)
     # Each year that is not carried forward starts a new run of years.
     run = np.cumsum(from_survivors == 0)
+    before = np.triu(np.ones((len(run), len(run))), k=1)
     return PlusGroupRules(
         from_catch=padded(from_catch, padding),
         from_survivors=from_survivors,
         from_parameter=padded(carried & is_first, padding),
         fixed=padded(fixed, padding, 1.0),
         lives_on=np.triu(run[:, None] == run).astype(float),
+        since_middle=before - before[:, [len(run) // 2]],
     )
 
 

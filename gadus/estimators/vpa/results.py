@@ -32,10 +32,10 @@ def states(problem: VpaProblem, vectors: Array, rng: np.random.Generator | None 
     if rng and (sd or year_sd):
         errors = rng.normal(-(sd**2) / 2, sd, (count, ages, years))
         errors += rng.normal(0.0, year_sd, (count, 1, years))
+        errors = np.pad(errors, [(0, 0), (0, 0), (problem.padding, 0)])
     numbers, f, m = np.empty((3, count, years, ages))
     for rows in _batches(problem, count):
-        catch = np.repeat(fishery.catch[None], len(vectors[rows]), axis=0)
-        catch[..., real] *= np.exp(errors[rows])
+        catch = fishery.catch * np.exp(errors[rows])
         parameters = structure.split(vectors[rows])
         cohorts = rebuild(parameters, fishery._replace(catch=catch), structure, passes)
         for table, values in ((numbers, cohorts.numbers), (f, cohorts.f), (m, cohorts.m)):

@@ -28,7 +28,7 @@ class NormalPrior(NamedTuple):
         # These have covariance I + v vᵀ, whose inverse square root is I - v vᵀ / (s (s + 1)).
         v = namespace(residuals).asarray(self.shared_sd * self.inverse_sd)
         s = (1 + (v**2).sum(axis=-1, keepdims=True)) ** 0.5
-        return residuals - v * (v * residuals).sum(axis=-1, keepdims=True) / (s * (s + 1))
+        return residuals - v / (s * (s + 1)) * (v * residuals).sum(axis=-1, keepdims=True)
 
     def log_kernel(self, values: Array) -> Array:
         """The log density of each value, up to a constant."""
