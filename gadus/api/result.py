@@ -49,7 +49,7 @@ class Result(ABC):
     @property
     @abstractmethod
     def _folder(self) -> Path:
-        """Where the result is stored; pages and tables are read from there alone."""
+        """Where the result is stored. Its report and its tables are read from there alone."""
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -5,21 +5,9 @@ import pandas as pd
 
 from gadus.estimators.fit import Fit
 
-_COLUMNS = [
-    "survey",
-    "year",
-    "age",
-    "cohort",
-    "observed",
-    "predicted",
-    "year_effect",
-    "residual",
-    "standardized",
-]
-
 
 def residuals(fit: Fit) -> pd.DataFrame:
-    """A row for each positive index that was fitted.
+    """A row for each positive index that was fitted. The fit must have `surveys`.
 
     `residual` is log(observed / predicted), and so includes the survey's year effect.
     `standardized` has the year effect taken out, and is in standard deviations.
@@ -36,6 +24,8 @@ def residuals(fit: Fit) -> pd.DataFrame:
         sd = fitted.sd[column] / np.sqrt(survey.weights[row, column])
         standardized = (residual - effect) / np.where(sd > 0, sd, np.nan)
         year, age = stock.years[row], stock.ages[column]
-        values = (year, age, year - age, observed, predicted, effect, residual, standardized)
-        frames.append(pd.DataFrame(dict(zip(_COLUMNS, (survey.name, *values), strict=True))))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_COLUMNS)
+        labels = {"survey": survey.name, "year": year, "age": age, "cohort": year - age}
+        values = {"observed": observed, "predicted": predicted, "year_effect": effect}
+        errors = {"residual": residual, "standardized": standardized}
+        frames.append(pd.DataFrame(labels | values | errors))
+    return pd.concat(frames, ignore_index=True)

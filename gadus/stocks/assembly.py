@@ -19,18 +19,13 @@ from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable
 from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
 from gadus.stocks.surveys import build_survey
-from gadus.storage.files import FORMAT_VERSION
+from gadus.storage.files import refuse_newer_format
 
 
 def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
     """The stock that `values`, the keys of stock.toml, describe. `name` is its default name."""
     where, notes = sources.where, sources.notes
-    version = values.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{where}: its format_version is {version}, and this gadus reads up to "
-            f"{FORMAT_VERSION}. Upgrade gadus."
-        )
+    refuse_newer_format(values.get("format_version"), where)
     description = validate(StockDescription, values, where)
     read = {k: sources.table(k, getattr(description, k)) for k in (*STOCK_TABLES, "catch_total")}
     tables = {key: table for key, table in read.items() if table is not None}

@@ -93,14 +93,10 @@ def _set_aside_own_plus_group(
     if last not in axes.ages or (last == axes.ages[-1] and axes.plus_group):
         return
     column = last - axes.ages[0]
-    reason = ""
+    unstated, reason = description.plus_group is None, ""
     if description.plus_group or (table.plus_group and last == table.ages[-1]):
         reason = "it is a plus group, but not the stock's"
-    elif (
-        description.plus_group is None
-        and last < axes.ages[-1]
-        and _looks_like_plus_group(index, column)
-    ):
+    elif unstated and last < axes.ages[-1] and _looks_like_plus_group(index, column):
         reason = (
             "cohorts grow as they reach it after falling before, so it looks like a plus group; "
             "if it is none, set the survey's plus_group = false"

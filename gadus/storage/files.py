@@ -77,12 +77,16 @@ def read_json(path: Path) -> dict[str, Any]:
         version = int(record["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise unreadable(path, error) from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this gadus reads up to {FORMAT_VERSION}. "
-            "Upgrade gadus."
-        )
+    refuse_newer_format(version, str(path))
     return record
+
+
+def refuse_newer_format(version: object, where: str) -> None:
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{where}: its format_version is {version}, and this gadus reads up to "
+            f"{FORMAT_VERSION}. Upgrade gadus."
+        )
 
 
 def unreadable(path: Path, error: Exception | None = None) -> InputError:

@@ -108,18 +108,15 @@ class Destination:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other commands out of `folder`. The lock is released even if this process is killed."""
-    lock = FileLock(folder / _LOCK, timeout=0)
     try:
-        lock.acquire()
+        held = FileLock(folder / _LOCK).acquire(timeout=0)
     except Timeout:
         raise InputError(
             f"Another gadus command is writing to {folder}. Wait for it to end, or choose "
             "another folder with --out."
         ) from None
-    try:
+    with held:
         yield
-    finally:
-        lock.release()
 
 
 def update_manifest(folder: Path, **changes: Any) -> None:

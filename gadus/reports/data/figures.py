@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -25,9 +24,8 @@ def coverage(stock: Stock, tables: Sequence[tuple[str, Array]]) -> Figure:
         ):
             if chosen.any():
                 row, column = np.nonzero(chosen)
-                ax.scatter(
-                    stock.years[row], stock.ages[column], 9, shade, marker=marker, label=name
-                )
+                year, age = stock.years[row], stock.ages[column]
+                ax.scatter(year, age, s=9, color=shade, marker=marker, label=name)
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         year_axis(ax)
     legend(figure)
@@ -63,9 +61,7 @@ def biology(stock: Stock) -> Figure:
     if stock.surveys or stock.catch_numbers is not None:
         tables |= {"Proportion mature": stock.maturity, "M (per year)": stock.natural_mortality}
     figure, axes = panels(len(tables), height=3.0, xlabel="Year")
-    shades = ScalarMappable(
-        Normalize(stock.ages[0] - 0.5, stock.ages[-1] + 0.5), colormaps["viridis"]
-    )
+    shades = ScalarMappable(Normalize(stock.ages[0] - 0.5, stock.ages[-1] + 0.5), "viridis")
     for ax, (name, values) in zip(axes, tables.items(), strict=True):
         for shade, series in zip(shades.to_rgba(stock.ages), values.T, strict=True):
             ax.plot(stock.years, series, color=shade, lw=1.2)

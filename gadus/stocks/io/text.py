@@ -31,9 +31,8 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The file's text with plain line ends. A guessed code page is recorded in `notes`."""
     data = read_bytes(path)
-    encoding = next(
-        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8"
-    )
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    encoding = next(marked, "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:

@@ -125,9 +125,8 @@ class _Reader:
         value_columns = [i for i, cell in enumerate(header) if is_heading(cell)]
         label_column = find_word(header, AGE_WORDS if across else YEAR_WORDS)
         if label_column is None:
-            label_column = max(
-                (i for i in range(value_columns[0]) if is_label(cell_at(first, i))), default=None
-            )
+            labelled = (i for i in range(value_columns[0]) if is_label(cell_at(first, i)))
+            label_column = max(labelled, default=None)
         if label_column is not None:
             body = self._body(header, rows[1:], label_column, across)
         else:  # one row of values, for all years or for all ages
@@ -147,11 +146,8 @@ class _Reader:
                     yield _Entry(year, age, cell_at(row, index))
             elif not row_names and any(is_number(cell_at(row, index).text) for row in body):
                 between_values = value_columns[0] < index < value_columns[-1]
-                named = not (
-                    between_values
-                    or is_missing(heading.text)
-                    or _DAMAGED_LABEL.search(heading.word)
-                )
+                damaged = is_missing(heading.text) or _DAMAGED_LABEL.search(heading.word)
+                named = not (between_values or damaged)
                 self._leave_out(heading, "a year" if across else "an age", "column", named)
 
     def _align(self, header: Row, first: Row) -> Row:

@@ -25,15 +25,11 @@ class InputTable:
 
     @property
     def observed_years(self) -> Array:
-        if self.years is None:
-            return np.array([], dtype=int)
-        return self.years[np.isfinite(self.values).any(axis=1)]
+        return _observed(self.years, self.values)
 
     @property
     def observed_ages(self) -> Array:
-        if self.ages is None:
-            return np.array([], dtype=int)
-        return self.ages[np.isfinite(self.values).any(axis=0)]
+        return _observed(self.ages, self.values.T)
 
     def on(self, years: Array, ages: Array) -> Array:
         """(years, ages) values, NaN where the table has none."""
@@ -53,6 +49,11 @@ class InputTable:
         place += f" ({', '.join(labels)})" if labels else ""
         others = f" There are {bad.sum() - 1} more like it." if bad.sum() > 1 else ""
         raise InputError(f"{place}: {self.values[i, j]:.10g} {problem}{others}")
+
+
+def _observed(labels: Array | None, values: Array) -> Array:
+    """The labels of the rows that hold a value."""
+    return np.array([], dtype=int) if labels is None else labels[np.isfinite(values).any(axis=1)]
 
 
 def _positions(have: Array | None, wanted: Array) -> list[int]:
