@@ -111,7 +111,7 @@ class Estimator:
 
     def fit(
         self, stock: Stock, settings: Settings | None = None, context: FitContext | None = None
-    ) -> Any:
+    ) -> Fit | GrowthFit:
         """Fit a stock, without the tables and the report that `gadus.fit` adds.
 
         Parameters

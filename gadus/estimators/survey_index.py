@@ -17,6 +17,7 @@ from gadus.core.wording import spans
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, SurveyFit, reported_quantities
 from gadus.estimators.series import Series
+from gadus.estimators.specification import EstimatorSpec
 from gadus.estimators.vpa import BAYESIAN_VPA
 from gadus.estimators.vpa.catches import total_catch
 from gadus.estimators.vpa.cohorts import STEADY_EXTRA_Z
@@ -120,7 +121,7 @@ def _reference_fit(stock: Stock, settings: SurveyIndexSettings, surveyed: Array)
             "Widen reference_years, or fit surba."
         )
     vpa = VpaSettings(method="fast", year_effects=True, draws=50)
-    reference = BAYESIAN_VPA.fit(stock.between(chosen[0], chosen[-1]), vpa)
+    reference = EstimatorSpec(BAYESIAN_VPA, vpa).fit_stock(stock.between(chosen[0], chosen[-1]))
     if reference.state is None:
         raise InputError(
             f"survey-index: in the VPA of {spans(chosen)}, {reference.message}. "

@@ -16,8 +16,8 @@ from gadus.stocks.stock import Blim, Survey
 
 # Users receive these and never make one, so their constructors are not documented.
 RESULTS = (Result, FitResult, ProjectionResult, Comparison, StoredResult)
-# These are described in docs/extending.md.
-OTHERS = (gadus.Fit, gadus.Series, gadus.State)
+# These have one example for the whole class, which uses the names of its own module.
+PLUGIN_TYPES = (gadus.Fit, gadus.Series, gadus.State)
 # These examples compile a model (SURBA always in the same shape) or draw a whole report.
 SLOW = re.compile(r'"(surba|vonb)"|\.(run|save)\(')
 
@@ -25,7 +25,7 @@ SLOW = re.compile(r'"(surba|vonb)"|\.(run|save)\(')
 def public_objects():
     found = {}
     for value in [*(getattr(gadus, name) for name in gadus.__all__), Survey, Blim, *RESULTS]:
-        if value in OTHERS:
+        if value in PLUGIN_TYPES:
             continue
         found[value.__qualname__] = value
         if inspect.isclass(value):
@@ -68,7 +68,15 @@ def test_the_docstring_has_every_parameter_the_return_value_and_an_example(name)
 )
 def test_the_example_gives_the_output_that_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = inspect.getdoc(PUBLIC[name])
-    example = doctest.DocTestParser().get_doctest(text, {"gadus": gadus}, name, None, None)
+    run_example(PUBLIC[name], {"gadus": gadus})
+
+
+@pytest.mark.parametrize("kind", PLUGIN_TYPES)
+def test_the_example_of_a_type_that_plugins_return_gives_the_output_that_it_shows(kind):
+    run_example(kind, vars(inspect.getmodule(kind)))
+
+
+def run_example(value, names):
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(value), names, "", None, None)
     outcome = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS).run(example)
     assert outcome.attempted and not outcome.failed
