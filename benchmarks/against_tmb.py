@@ -37,6 +37,9 @@ def survey_tables(stock):
         "timing": survey.timing,
         "weight": stock.stock_weight,
         "mature_weight": stock.stock_weight * stock.maturity,
+        "ssb_timing": stock.m_before_spawning[0, :1],
+        "zbar_ages": np.flatnonzero(stock.mean_mortality_weights),
+        "blim_years": [stock.blim.years[0] - stock.years[0], np.ptp(stock.blim.years) + 1],
     }
 
 
@@ -50,13 +53,30 @@ def noisy_weights(folder):
     return load_stock(folder / "weights.csv"), {"log_weight": np.vstack([np.log(table), forecast])}
 
 
-def compare(label, peer, model, stock, tables, folder, repeats, preset=None, **changes):
+def run_tmb(peer, tables, folder, repeats):
+    """Its seconds, negative log likelihood and seconds of compiling. It also writes tmb.csv."""
     for name, table in tables.items():
         pd.DataFrame(table).to_csv(folder / f"{name}.csv", header=False, index=False, na_rep="NA")
     command = ["Rscript", HERE / "peers/tmb.R", peer, folder, str(repeats)]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    tmb_seconds, tmb_nll, tmb_compiling = map(float, printed.split("result")[-1].split())
+    return map(float, printed.split("result")[-1].split())
 
+
+def write_reference(folder):
+    """TMB's SURBA+ on the bundled 3Ps cod, which the tests compare with."""
+    cod, frames = load_stock("cod-3ps"), []
+    for year_effects, peer in ((False, "surba_plus"), (True, "surba_plus_year_effects")):
+        _, nll, _ = run_tmb(peer, survey_tables(cod), folder, repeats=1)
+        frame = pd.read_csv(folder / "tmb.csv")
+        frame["quantity"] = frame["quantity"].str.removeprefix("log_")
+        frame.insert(1, "year", np.resize(cod.years, len(frame)))
+        frames.append(frame.assign(year_effects=year_effects, neg_log_likelihood=nll))
+    path = HERE.parent / "tests/data/surba_plus_3ps_tmb.csv"
+    pd.concat(frames).to_csv(path, index=False, float_format="%.8g")
+
+
+def compare(label, peer, model, stock, tables, folder, repeats, preset=None, **changes):
+    tmb_seconds, tmb_nll, tmb_compiling = run_tmb(peer, tables, folder, repeats)
     estimator = find_estimator(model)
     settings = estimator.configure(stock, preset, changes)
     seconds = []
@@ -114,4 +134,10 @@ if __name__ == "__main__":
     parser.add_argument("--northern-cod", default=NORTHERN_COD)
     parser.add_argument("--folder", help="keep TMB's compiled libraries here")
     parser.add_argument("--only", default="", help="models whose label starts with this")
-    print(measure(**vars(parser.parse_args())).to_string(index=False, float_format="{:.3g}".format))
+    parser.add_argument("--write-reference", action="store_true", help=write_reference.__doc__)
+    arguments = vars(parser.parse_args())
+    if arguments.pop("write_reference"):
+        with tempfile.TemporaryDirectory() as scratch:
+            write_reference(Path(arguments["folder"] or scratch))
+    else:
+        print(measure(**arguments).to_string(index=False, float_format="{:.3g}".format))

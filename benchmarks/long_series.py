@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from gadus.core.randomness import rng_for
-from gadus.estimators.surba.random_walks import SURBA_PLUS
+from gadus.estimators.surba.surba_plus import SURBA_PLUS
 from gadus.population.cohorts import survivors
 from gadus.stocks.stock import Stock, Survey
 

@@ -38,14 +38,17 @@ if (name == "surba") {
 }
 if (name == "surba_plus") {
   year_effects <- args[1] != name
+  years <- nrow(log_index)
+  ages <- ncol(log_index)
   data <- c(data, list(
-    log_q = rep(0, 11), timing = 0.8, basis = cbind(1, poly(1:11, 3)), sd_group = rep(0:2, c(2, 5, 4)),
-    restart = 11L, zbar_ages = 3:9, blim_years = 7L
+    log_q = rep(0, ages), timing = table("timing")[, 1], ssb_timing = table("ssb_timing")[1],
+    basis = cbind(1, poly(1:ages, 3)), sd_group = rep(0:2, c(2, 5, ages - 7)), restart = 11L,
+    zbar_ages = table("zbar_ages")[, 1], blim_years = table("blim_years")[, 1]
   ))
   start <- list(
-    log_cohort = rep(2, 40), start = matrix(0, 4, 2), log_sd_walk = rep(-1.5, 3),
+    log_cohort = rep(2, years + ages - 1), start = matrix(0, 4, 2), log_sd_walk = rep(-1.5, 3),
     log_sd_index = -0.7, log_sd_year = rep(-1.5, year_effects),
-    log_z = matrix(-0.7, 30, 11), year_effect = rep(0, 30 * year_effects)
+    log_z = matrix(-0.7, years, ages), year_effect = rep(0, years * year_effects)
   )
   random <- c("log_z", if (year_effects) "year_effect")
 }

@@ -1,10 +1,11 @@
-"""What every likelihood fit reports: information criteria and variance parameters."""
+"""What every likelihood fit reports: information criteria and a table of parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
-from gadus.inference.laplace.fitting import MarginalFit
+from gadus.inference.laplace.fitting import LaplaceFit
 from gadus.inference.laplace.parameters import Parameter
 
 ZERO_SD = 1e-3
@@ -21,21 +22,24 @@ def information_criteria(neg_log_likelihood: float, parameters: int, n: int) -> 
     }
 
 
-def parameter_rows(
-    parameters: Sequence[Parameter], result: MarginalFit
-) -> list[tuple[str, float, float]]:
-    """Name, estimate and standard error. An sd on its boundary is 0, and has no error."""
+def parameter_table(
+    result: LaplaceFit, effects: Iterable[tuple[str, float, float]] = ()
+) -> pd.DataFrame:
+    """The rows of a model's `effects`, then of θ. An sd on its boundary is 0, and has no error."""
     errors = np.nan * result.values if result.std_errors is None else result.std_errors
-    return [
+    rows = [
         (p.name, 0.0, np.nan) if _is_zero(p, value) else (p.name, value, error)
-        for p, value, error in zip(parameters, result.values, errors, strict=True)
+        for p, value, error in zip(result.parameters, result.values, errors, strict=True)
         if p.estimated
     ]
+    return pd.DataFrame([*effects, *rows], columns=["parameter", "estimate", "std_error"])
 
 
-def zero_variances(parameters: Sequence[Parameter], result: MarginalFit) -> str:
+def zero_variances(result: LaplaceFit) -> str:
     """A remark naming the standard deviations estimated at zero, if there are any."""
-    names = [p.name for p, v in zip(parameters, result.values, strict=True) if _is_zero(p, v)]
+    names = [
+        p.name for p, v in zip(result.parameters, result.values, strict=True) if _is_zero(p, v)
+    ]
     return f"estimated at zero: {', '.join(names)}" if names else ""
 
 

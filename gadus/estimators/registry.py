@@ -17,9 +17,9 @@ ModelName = str | Estimator | Callable[[Stock], BaseFit]
 
 # name: (module, attribute, description)
 BUILT_IN = {
-    "surba": ("surba.separable", "SURBA", "Surveys only; separable total mortality"),
+    "surba": ("surba.surba", "SURBA", "Surveys only; separable total mortality"),
     "surba-plus": (
-        "surba.random_walks",
+        "surba.surba_plus",
         "SURBA_PLUS",
         "Surveys only; random walks in total mortality",
     ),

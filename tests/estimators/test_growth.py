@@ -16,6 +16,7 @@ from gadus.estimators.estimator import FitContext
 from gadus.estimators.growth import VONB, VONB2
 from gadus.stocks.loading import load_stock
 
+pytestmark = pytest.mark.slow
 TABLE_FILE = Path(__file__).parents[1] / "data/vonb2_weights.csv"
 TABLE = pd.read_csv(TABLE_FILE, index_col="year").loc[:2014, "2":"14"].to_numpy()
 seeds = st.integers(0, 10**6)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from separable_stocks import fitted, separable_stock, true_status, with_survey
 
 from gadus.core.errors import InputError
-from gadus.estimators.surba.separable import SURBA
+from gadus.estimators.surba.surba import SURBA
 from gadus.stocks.loading import load_stock
 
+pytestmark = pytest.mark.slow
 COD = load_stock("cod-3ps")
 UNPENALISED = {"smoothing": "fixed", "year_penalty": 0, "age_penalty": 0}
 

@@ -1,13 +1,32 @@
 """SURBA+ against the same model in TMB."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from separable_stocks import fitted, separable_stock
 
 from gadus.core.errors import InputError
-from gadus.estimators.surba.random_walks import SURBA_PLUS
+from gadus.estimators.surba.surba_plus import SURBA_PLUS
 from gadus.stocks.loading import load_stock
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("year_effects", [False, True])
+def test_3ps_matches_the_committed_tmb_result(year_effects):
+    """`python benchmarks/against_tmb.py --write-reference` makes that file."""
+    tmb = pd.read_csv(Path(__file__).parents[1] / "data/surba_plus_3ps_tmb.csv")
+    tmb = tmb[tmb.year_effects == year_effects]
+    settings = {"restarts": [1994], "break_years": [], "sd_age_groups": [1, 3, 8]}
+    fit = fitted(SURBA_PLUS, load_stock("cod-3ps"), "paper", year_effects=year_effects, **settings)
+    assert fit.converged
+    assert fit.neg_log_likelihood == pytest.approx(tmb.neg_log_likelihood.iloc[0], abs=0.002)
+    ours = tmb[["quantity", "year"]].merge(fit.make_tables()["std_errors"])
+    assert len(ours) == 3 * 26
+    assert ours.estimate.to_numpy() == pytest.approx(np.exp(tmb.log_estimate.to_numpy()), rel=0.005)
+    assert ours.log_std_error.to_numpy() == pytest.approx(tmb.log_std_error.to_numpy(), rel=0.03)
 
 
 @pytest.mark.parametrize(

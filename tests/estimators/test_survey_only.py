@@ -10,14 +10,17 @@ from separable_stocks import fitted, separable_stock, true_status, with_survey
 
 from gadus.core.errors import InputError
 from gadus.estimators.estimator import FitContext
-from gadus.estimators.surba.random_walks import SURBA_PLUS
-from gadus.estimators.surba.separable import SURBA
+from gadus.estimators.surba.surba import SURBA
+from gadus.estimators.surba.surba_plus import SURBA_PLUS
 from gadus.population.cohorts import stock_quantities
 from gadus.stocks.stock import Blim
 
 seeds = st.integers(0, 10**6)
 few = settings(max_examples=8)
-pytestmark = pytest.mark.parametrize("model", [SURBA, SURBA_PLUS], ids=lambda model: model.name)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.parametrize("model", [SURBA, SURBA_PLUS], ids=lambda model: model.name),
+]
 
 
 def assert_same(one, other, rel=1e-6, years=slice(None)):

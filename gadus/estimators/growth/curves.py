@@ -2,69 +2,69 @@
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 import pandas as pd
 
 from gadus.core.arrays import Array
 from gadus.estimators.fit import interval_columns
-from gadus.estimators.growth.model import Growth
-from gadus.estimators.likelihood import parameter_rows
+from gadus.estimators.growth.model import GrowthModel, GrowthTheta
+from gadus.estimators.likelihood import parameter_table
 from gadus.estimators.series import Series
-from gadus.inference.laplace.fitting import MarginalFit
-from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.fitting import LaplaceFit
+
+
+def _log_weights(model: GrowthModel, state: jax.Array, theta: GrowthTheta, ages: Array) -> Array:
+    return model.log_weight(state, ages)
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     """The fitted curve of each cohort; `walk_sd` is by state."""
 
-    model: Growth
+    model: GrowthModel
     cohorts: Array
-    result: MarginalFit
+    result: LaplaceFit
     walk_sd: Array
 
-    def step(self, born: Array) -> Array:
-        """Cohorts older than any that were weighed take the curve of the oldest that was."""
-        return np.maximum(born - self.cohorts[0], 1)
+    def log_weights(self, years: Array, ages: Array, timing: float) -> Array:
+        """(years, ages) estimates at a fraction of the year."""
+        return self.model.log_weight(self.result.states, ages + timing)[self._cells(years, ages)]
 
     def weights(self, years: Array, ages: Array, timing: float) -> Series:
-        states, uncertainty = self.result.states, self.result.uncertainty
-        # A complex step gives derivatives to full precision without another compilation.
-        stepped = states[:, None] + 1e-20j * np.eye(states.shape[1])
-        log_weight = self.model.log_weight(stepped, ages + timing, np)
-        gradients = log_weight.imag.transpose(0, 2, 1) * 1e20
-        variance = uncertainty.variance(gradients) if uncertainty else np.nan * gradients[..., 0]
-        born = years[:, None] - ages
-        cells = self.step(born), np.arange(ages.size)
-        earlier = np.maximum(self.cohorts[1] - born, 0) * (gradients**2 @ self.walk_sd**2)[cells]
-        return Series(np.exp(log_weight.real[:, 0][cells]), np.sqrt(variance[cells] + earlier))
-
-    def tables(
-        self, names: list[str], parameters: list[Parameter], last: int
-    ) -> dict[str, pd.DataFrame]:
-        states, uncertainty = self.result.states, self.result.uncertainty
-        errors = (
-            np.sqrt(uncertainty.variance(np.eye(len(names)))) if uncertainty else np.nan * states
+        estimates, uncertainty = (
+            np.exp(self.log_weights(years, ages, timing)),
+            self.result.uncertainty,
         )
-        main = np.exp(states[0])
-        main[-1] /= 1 + main[-1]
-        main_errors = main * errors[0] * np.append(np.ones(main.size - 1), 1 - main[-1])
-        rows = [
-            *zip(names, main, main_errors, strict=True),
-            *parameter_rows(parameters, self.result),
-        ]
-        shown = slice(1, last - self.cohorts[0] + 1)
+        if uncertainty is None:
+            return Series(estimates, np.nan * estimates)
+        slopes = uncertainty.differentiate(
+            _log_weights, np.tile(ages + timing, (self.cohorts.size, 1))
+        )
+        cells = self._cells(years, ages)
+        # Each cohort before the first that was weighed adds one step of the random walks.
+        steps = np.maximum(self.cohorts[1] - (years[:, None] - ages), 0)
+        walked = steps * (slopes.by_state**2 @ self.walk_sd**2)[cells]
+        return Series(estimates, np.sqrt(uncertainty.std_errors(slopes)[cells] ** 2 + walked))
+
+    def tables(self, names: list[str], last_cohort: int) -> dict[str, pd.DataFrame]:
+        states, errors = self.result.states, self.result.state_std_errors
+        *sizes, odds = np.exp(states[0])
+        rho = odds / (1 + odds)
+        main_errors = errors[0] * [*sizes, rho * (1 - rho)]
+        shown = slice(1, last_cohort - self.cohorts[0] + 1)
         by_cohort = [
-            pd.DataFrame(
-                {
-                    "parameter": name,
-                    "cohort": self.cohorts[shown],
-                    **interval_columns(Series(np.exp(states[shown, i]), errors[shown, i])),
-                }
+            pd.DataFrame({"parameter": name, "cohort": self.cohorts[shown]}).assign(
+                **interval_columns(Series(np.exp(states[shown, i]), errors[shown, i]))
             )
             for i, name in enumerate(names[:-1])
         ]
+        main_effects = zip(names, [*sizes, rho], main_errors, strict=True)
         return {
-            "parameters": pd.DataFrame(rows, columns=["parameter", "estimate", "std_error"]),
+            "parameters": parameter_table(self.result, main_effects),
             "cohorts": pd.concat(by_cohort, ignore_index=True),
         }
+
+    def _cells(self, years: Array, ages: Array) -> tuple[Array, Array]:
+        """Each year and age in a (cohorts, ages) table. Those born too early take the oldest."""
+        return np.maximum(years[:, None] - ages - self.cohorts[0], 1), np.arange(ages.size)

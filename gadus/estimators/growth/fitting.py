@@ -3,21 +3,31 @@
 import numpy as np
 import pandas as pd
 
+from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import GrowthFit
 from gadus.estimators.growth.curves import Curves
-from gadus.estimators.growth.model import Cohort, Growth, prior_cost
+from gadus.estimators.growth.model import Cohort, GrowthModel, GrowthTheta, neg_log_prior
 from gadus.estimators.growth.settings import VonB2Settings, VonBSettings
 from gadus.estimators.growth.weights import first_guess, observed_weights
 from gadus.estimators.likelihood import information_criteria, zero_variances
-from gadus.inference.laplace.blocks import FLAT, Block, Shocks, assemble
+from gadus.inference.laplace.effects import (
+    FIXED,
+    FLAT,
+    Block,
+    Estimated,
+    assemble,
+    fixed_effect,
+    random_walk,
+)
 from gadus.inference.laplace.fitting import fit_marginal
-from gadus.inference.laplace.parameters import Parameter, jittered
+from gadus.inference.laplace.model import Problem
+from gadus.inference.laplace.parameters import Parameter, flatten, jittered
 from gadus.stocks.stock import Stock
 
-# Weak priors. On the main effects, the sd about their first guesses, on the log or logit scale;
+# Our weak priors. On the main effects, the sd about their first guesses, on the log or logit scale;
 # on the random walks, (median, sd of the logarithm).
 MAIN_EFFECT_SD = {"w_inf": 1.0, "k": 2.0, "k1": 2.0, "k2": 1.5, "rho": 1.5}
 WALK_PRIOR = {"w_inf": (0.05, 1.0), "k": (0.03, 1.0), "k1": (0.03, 1.0), "k2": (0.2, 1.0)}
@@ -26,12 +36,7 @@ WALK_PRIOR = {"w_inf": (0.05, 1.0), "k": (0.03, 1.0), "k1": (0.03, 1.0), "k2": (
 def fit_growth(
     stock: Stock, settings: VonBSettings | VonB2Settings, context: FitContext
 ) -> GrowthFit:
-    """Fit by marginal maximum likelihood."""
-    names = (
-        ["w_inf", "k", "rho"]
-        if isinstance(settings, VonBSettings)
-        else ["w_inf", "k1", "k2", "rho"]
-    )
+    """Fit by marginal maximum likelihood (eq. 5)."""
     weights, timing, notes = observed_weights(stock)
     first_age, last_age = settings.ages or (stock.ages[0], stock.ages[-1])
     if first_age > last_age:
@@ -39,85 +44,82 @@ def fit_growth(
     ages = np.arange(first_age, last_age + 1)
     years = np.arange(stock.years[0], stock.years[-1] + settings.forecast_years + 1)
 
-    seen = np.isfinite(weights)
-    born = stock.years[:, None] - stock.ages
+    seen, born = np.isfinite(weights), stock.years[:, None] - stock.ages
     last_year = max(stock.years[-1], context.horizon or 0) + settings.forecast_years
     cohorts = np.arange(born[seen].min() - 1, last_year - min(first_age, stock.ages[0]) + 1)
     log_weight = np.full((cohorts.size, stock.ages.size), np.nan)
     log_weight[born[seen] - cohorts[0], np.nonzero(seen)[1]] = np.log(weights[seen])
 
-    model = Growth(settings.exponent)
-    guess = first_guess(weights, stock.ages + timing, settings.exponent, len(names) == 4)
-    prior_mean = np.tile(guess, (cohorts.size, 1))
-    prior_precision = np.zeros_like(prior_mean)
-    if settings.priors:
-        prior_precision[0] = [MAIN_EFFECT_SD[name] ** -2 for name in names]
-    if settings.w_inf_prior:
-        prior_mean[0, 0] = np.log(settings.w_inf_prior[0])
-        prior_precision[0, 0] = settings.w_inf_prior[1] ** -2
-    steps = Cohort(
-        log_weight=np.nan_to_num(log_weight),
-        observed=1.0 * np.isfinite(log_weight),
-        age=np.tile(stock.ages + timing, (cohorts.size, 1)),
-        prior_mean=prior_mean,
-        prior_precision=prior_precision,
-    )
-
-    walking = np.array([name in settings.cohort_effects for name in names[:-1]])
-    parameters = [
-        Parameter(
-            f"sd_{name}",
-            WALK_PRIOR[name][0],
-            "sd",
-            bool(walks),
-            WALK_PRIOR[name] if settings.priors else None,
-        )
-        for name, walks in zip(names, walking, strict=False)
-    ]
-    parameters.append(Parameter("sd_error", 0.15, information=1.8 * seen.sum()))
+    model = GrowthModel(settings.exponent)
+    problem, parameters = set_up(log_weight, stock.ages + timing, settings)
     if context.jitter:
         parameters = jittered(parameters, context.jitter, rng_for(context.seed, "jitter"))
-    unit = np.eye(len(names))
-    block = Block(
-        guess, Shocks(unit, FLAT), Shocks(unit[:, :-1], 1.0 * walking, np.arange(walking.size))
-    )
-    problem, _ = assemble([block], steps, cohorts.size, walking.size)
     result = fit_marginal(model, problem, parameters, np.zeros(problem.sd.size), problem.flat)
 
     # Likelihood and information criteria leave the priors out, so that formulations compare.
-    neg_log_likelihood = result.neg_log_likelihood - prior_cost(result.states, steps)
-    count = len(names) + sum(parameter.estimated for parameter in parameters)
-    curves = Curves(model, cohorts, result, np.append(walking * result.values[:-1], 0.0))
-    predicted = np.exp(
-        model.log_weight(result.states[curves.step(born)], (stock.ages + timing)[:, None], np)[
-            ..., 0
-        ]
-    )
-    residual = np.log(weights / predicted)
+    neg_log_likelihood = result.neg_log_likelihood - neg_log_prior(result.states, problem.steps)
+    count = len(settings.names) + sum(parameter.estimated for parameter in parameters)
+    walking = np.isin(settings.names, settings.cohort_effects)
+    curves = Curves(model, cohorts, result, walk_sd=walking * result.values)
+    predicted = np.exp(curves.log_weights(stock.years, stock.ages, timing))[seen]
+    row, column = np.nonzero(seen)
     fitted = {
-        "year": np.broadcast_to(stock.years[:, None], seen.shape)[seen],
-        "age": np.broadcast_to(stock.ages, seen.shape)[seen],
+        "year": stock.years[row],
+        "age": stock.ages[column],
         "observed": weights[seen],
-        "predicted": predicted[seen],
-        "residual": residual[seen],
+        "predicted": predicted,
+        "residual": np.log(weights[seen] / predicted),
     }
     return GrowthFit(
         stock=stock,
         converged=not result.message,
-        message=result.message or zero_variances(parameters, result),
+        message=result.message or zero_variances(result),
         neg_log_likelihood=neg_log_likelihood,
         diagnostics={
-            "observations": int(seen.sum()),
-            "mse": float(np.mean(residual[seen] ** 2)),
-            **information_criteria(neg_log_likelihood, count, int(seen.sum())),
+            "observations": row.size,
+            "mse": float(np.mean(fitted["residual"] ** 2)),  # the mean squared log error
+            **information_criteria(neg_log_likelihood, count, row.size),
             **result.diagnostics,
         },
         assumptions=tuple(notes),
         make_tables=lambda: {
-            **curves.tables(names, parameters, years[-1] - ages[0]),
+            **curves.tables(list(settings.names), last_cohort=years[-1] - ages[0]),
             "fitted": pd.DataFrame(fitted),
         },
         years=years,
         ages=ages,
         weight={t: curves.weights(years, ages, t) for t in (0.0, 0.5)},
     )
+
+
+def set_up(
+    log_weight: Array, age: Array, settings: VonBSettings | VonB2Settings
+) -> tuple[Problem, list[Parameter]]:
+    """The model for (cohorts, ages) weights, NaN where missing and in the first row."""
+    count, (*walkers, _) = len(log_weight), settings.names
+    guess = first_guess(log_weight, age, settings.exponent, quadratic="k2" in walkers)
+    mean, precision = guess.copy(), np.zeros(guess.size)
+    if settings.priors:
+        precision[:] = [MAIN_EFFECT_SD[name] ** -2 for name in settings.names]
+    if settings.w_inf_prior:
+        median, sd = settings.w_inf_prior
+        mean[0], precision[0] = np.log(median), sd**-2
+    cohorts = Cohort(
+        log_weight=np.nan_to_num(log_weight),
+        observed=1.0 * np.isfinite(log_weight),
+        age=np.tile(age, (count, 1)),
+        prior_mean=np.tile(mean, (count, 1)),
+        prior_precision=np.eye(count, 1) * precision,
+    )
+
+    sds, effects, directions = [], [], np.eye(guess.size)
+    for i, name in enumerate(walkers):
+        walks, prior = name in settings.cohort_effects, WALK_PRIOR[name]
+        sds.append(
+            Parameter(f"sd_{name}", prior[0], "sd", walks, prior if settings.priors else None)
+        )
+        steps = Estimated("sd_walk", i, times=1.0 if walks else FIXED)
+        effects.append(random_walk(directions[i], start=FLAT, steps=steps))
+    effects.append(fixed_effect(directions[-1]))  # ρ is the same for all cohorts
+    theta = GrowthTheta(sds, Parameter("sd_error", 0.15, information=1.8 * cohorts.observed.sum()))
+    return assemble([Block(guess, effects)], theta, cohorts, count)[0], flatten(theta)

@@ -1,6 +1,6 @@
 """Settings of the growth models."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
@@ -8,6 +8,7 @@ from gadus.core.setting_types import listed
 from gadus.core.settings import Settings
 
 Age = Annotated[int, Field(ge=0, le=200)]
+ONE_OR_MORE = BeforeValidator(listed)
 
 
 class _GrowthSettings(Settings):
@@ -19,13 +20,10 @@ class _GrowthSettings(Settings):
 
 
 class VonBSettings(_GrowthSettings):
-    cohort_effects: Annotated[tuple[Literal["w_inf", "k"], ...], BeforeValidator(listed)] = (
-        "w_inf",
-    )
+    names: ClassVar[tuple[str, ...]] = ("w_inf", "k", "rho")
+    cohort_effects: Annotated[tuple[Literal["w_inf", "k"], ...], ONE_OR_MORE] = ("w_inf",)
 
 
 class VonB2Settings(_GrowthSettings):
-    cohort_effects: Annotated[tuple[Literal["w_inf", "k1", "k2"], ...], BeforeValidator(listed)] = (
-        "k1",
-        "k2",
-    )
+    names: ClassVar[tuple[str, ...]] = ("w_inf", "k1", "k2", "rho")
+    cohort_effects: Annotated[tuple[Literal["w_inf", "k1", "k2"], ...], ONE_OR_MORE] = ("k1", "k2")

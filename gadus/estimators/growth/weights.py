@@ -35,10 +35,10 @@ def observed_weights(stock: Stock) -> tuple[Array, float, list[str]]:
     return weights, timing, notes
 
 
-def first_guess(weights: Array, age: Array, exponent: float, quadratic: bool) -> Array:
+def first_guess(log_weight: Array, age: Array, exponent: float, quadratic: bool) -> Array:
     """A curve through the mean weights that levels off at three times the largest of them."""
-    has = np.isfinite(weights).any(axis=0)
-    mean, age = np.exp(np.nanmean(np.log(weights[:, has]), axis=0)), age[has]
+    has = np.isfinite(log_weight).any(axis=0)
+    mean, age = np.exp(np.nanmean(log_weight[:, has], axis=0)), age[has]
     w_inf = 3 * mean.max()
     grown = -np.log1p(-((mean / w_inf) ** (1 / exponent)))
     rate = grown @ age / (age @ age)

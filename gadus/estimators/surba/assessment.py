@@ -1,90 +1,98 @@
 """From a stock to a Fit, for any survey-only model."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from gadus.core.arrays import Array
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import Fit, SurveyFit, interval_columns
-from gadus.estimators.likelihood import information_criteria, parameter_rows, zero_variances
+from gadus.estimators.likelihood import information_criteria, parameter_table, zero_variances
 from gadus.estimators.series import Series
-from gadus.estimators.surba.fitting import MortalityModel, Solution, solve
+from gadus.estimators.surba.fitting import MortalityModel, estimate, set_up
 from gadus.estimators.surba.indices import Indices, read_indices
-from gadus.estimators.surba.model import Errors, log_survival
+from gadus.estimators.surba.model import SurveyTheta
 from gadus.estimators.surba.prepare_data import surveyed_part
-from gadus.estimators.surba.quantities import Population
+from gadus.estimators.surba.quantities import FittedCohorts
 from gadus.estimators.surba.settings import SurveyOnlySettings
+from gadus.population.cohorts import mean_abundance
 from gadus.stocks.stock import Stock
+
+S = TypeVar("S", bound=SurveyOnlySettings)
 
 
 def assess(
     name: str,
-    describe: Callable[[Stock, Indices, Any], MortalityModel],
+    describe_mortality: Callable[[Stock, Indices, S], MortalityModel],
     stock: Stock,
-    settings: SurveyOnlySettings,
+    settings: S,
     context: FitContext,
 ) -> Fit:
-    """Fit the model whose mortality `describe` sets out."""
+    """Fit the survey-only model called `name`."""
     stock, notes = surveyed_part(stock, name, settings.log_catchability)
     indices = read_indices(stock, settings.zeros == "censored", context.horizon)
-    mortality = describe(stock, indices, settings)
-    solution = solve(stock, indices, mortality, settings, context)
-    model, result, years = solution.model, solution.result, stock.years.size
-
-    units = model.parts(np.eye(result.states.shape[1]))[1][:, None]
-    z_design = np.moveaxis(model.mortality.log_z(units, mortality.steps), 0, -1)
-    z_design = np.broadcast_to(z_design, (indices.years.size, *z_design.shape[1:]))[:years]
-    population = Population(stock, result.states, z_design, result.uncertainty)
+    mortality = describe_mortality(stock, indices, settings)
+    setup = set_up(stock, indices, mortality, settings)
+    solution = estimate(setup, indices.weight.sum(), settings, context)
+    cohorts, result = FittedCohorts(stock, solution), solution.result
     with np.errstate(all="ignore"):  # a failed fit may have run off to infinity
-        series, state = population.series(), population.estimate
-        surveys = _survey_fits(population, indices, solution, settings)
+        series = cohorts.series()
+        surveys = _survey_fits(cohorts, indices, settings)
+    young_z = series.pop("young_z")
 
-    count = solution.fixed_effects + sum(p.estimated for p in solution.parameters)
-    diagnostics: dict[str, Any] = {"observations": np.count_nonzero(indices.weight)}
-    if mortality.penalised or settings.method == "ml":
+    diagnostics: dict[str, float] = {"observations": int(np.count_nonzero(indices.weight))}
+    if settings.least_squares or settings.method == "ml":
+        count = setup.problem.flat.sum() + sum(p.estimated for p in result.parameters)
+        if settings.least_squares:  # the paper counts its penalised effects as parameters too
+            count += setup.problem.normal.sum() - np.count_nonzero(~indices.cohort_seen)
         # As in the SURBA paper, rows without weight count towards AICc and BIC.
         rows = sum(survey.index[: indices.last + 1].size for survey in stock.surveys)
-        diagnostics |= information_criteria(result.neg_log_likelihood, count, rows)
+        diagnostics |= information_criteria(result.neg_log_likelihood, int(count), rows)
     return Fit(
         stock=stock,
         converged=not result.message,
-        message=result.message or zero_variances(solution.parameters, result),
+        message=result.message or zero_variances(result),
         neg_log_likelihood=result.neg_log_likelihood,
         diagnostics=diagnostics | result.diagnostics,
         assumptions=(*notes, *_assumptions(stock, settings), *mortality.notes),
-        make_tables=lambda: _tables(population, indices, mortality, solution, series),
+        make_tables=lambda: {
+            "parameters": _parameters(cohorts, indices, mortality),
+            **_yearly_tables(stock, series, young_z),
+        },
         warm_start=solution,
         series=series,
-        state=state,
-        sampler=population.draw if result.uncertainty else None,
+        state=cohorts.estimate,
+        sampler=cohorts.draw if result.uncertainty else None,
         surveys=surveys,
     )
 
 
 def _survey_fits(
-    population: Population, indices: Indices, solution: Solution, settings: SurveyOnlySettings
+    cohorts: FittedCohorts, indices: Indices, settings: SurveyOnlySettings
 ) -> tuple[SurveyFit, ...]:
-    stock, state, model = population.stock, population.estimate, solution.model
-    _, _, year_effects, estimated = model.parts(population.states[: stock.years.size])
-    catchability = np.exp(indices.log_catchability + indices.catchability_design @ estimated[0])
-    values, each = solution.result.values, np.ones(model.surveys)
-    errors = model.errors(values) if model.normalised else Errors(values * each, 0 * each, 0, 0, ())
+    stock, state = cohorts.stock, cohorts.estimate
+    (model, problem, _, _), result = cohorts.solution
+    fitted = model.parts(result.states[: stock.years.size])
+    catchability = np.exp(indices.log_catchability + indices.catchability_design @ fitted.log_q[0])
+    if model.least_squares:
+        theta = SurveyTheta(np.repeat(result.values, model.surveys), None, 0.0, 0.0, None)
+    else:
+        theta = problem.naming.theta(result.values)
     return tuple(
         SurveyFit(
             name=survey.name,
             catchability=catchability[s],
             power=np.ones(model.ages),
-            sd=np.full(model.ages, errors.sd_index[s]),
+            sd=np.full(model.ages, theta.sd_index[s]),
             predicted=catchability[s]
-            * state.numbers
-            * np.exp(log_survival(state.z, survey.timing))
+            * mean_abundance(state.numbers, state.z, survey.timing)
             * np.exp(0.0 if survey.log_offset is None else survey.log_offset),
-            age_correlation=float(errors.age_correlation),
-            year_effects=year_effects[:, s] if settings.year_effects else None,
-            year_effect_sd=float(errors.sd_year[s]) if settings.year_effects else 0.0,
-            year_effect_correlation=float(errors.year_correlation),
+            age_correlation=float(theta.age_correlation),
+            year_effects=fitted.year_effects[:, s] if settings.year_effects else None,
+            year_effect_sd=float(theta.sd_year[s]) if settings.year_effects else 0.0,
+            year_effect_correlation=float(theta.year_correlation),
         )
         for s, survey in enumerate(stock.surveys)
     )
@@ -104,52 +112,45 @@ def _assumptions(stock: Stock, settings: SurveyOnlySettings) -> list[str]:
     return notes
 
 
-def _tables(
-    population: Population,
-    indices: Indices,
-    mortality: MortalityModel,
-    solution: Solution,
-    series: dict[str, Series],
-) -> dict[str, pd.DataFrame]:
-    stock, states, years = population.stock, population.states, population.stock.years
-    errors = np.full(states.shape, np.nan)
-    if population.uncertainty:
-        errors = np.sqrt(population.uncertainty.variance(np.eye(states.shape[1])))
-    log_n, effects, _, log_q = solution.model.parts(states[: years.size])
-    log_n_se, effects_se, _, log_q_se = solution.model.parts(errors[: years.size])
+def _parameters(
+    cohorts: FittedCohorts, indices: Indices, mortality: MortalityModel
+) -> pd.DataFrame:
+    """Cohort sizes, the mortality's own effects, catchabilities and θ."""
+    stock, years, (setup, result) = cohorts.stock, cohorts.stock.years, cohorts.solution
+    fitted = setup.model.parts(result.states[: years.size])
+    errors = setup.model.parts(result.state_std_errors[: years.size])
 
     first_cells = [(0, a) for a in range(stock.ages.size - 1, 0, -1)]
     rows = [
-        (f"log_cohort[{years[y] - stock.ages[a]}]", log_n[y, a], log_n_se[y, a])
+        (f"log_cohort[{years[y] - stock.ages[a]}]", fitted.log_n[y, a], errors.log_n[y, a])
         for y, a in first_cells + [(y, 0) for y in range(years.size)]
     ]
-    rows += mortality.effects(effects, effects_se)
-    for j in range(log_q.shape[1]):
-        surveys, ages = np.nonzero(indices.catchability_design[..., j] * indices.weight.any(axis=0))
-        value = indices.log_catchability[surveys[-1], ages[-1]] + log_q[0, j]
-        name = f"log_q[{stock.surveys[surveys[-1]].name}, age {stock.ages[ages[-1]]}]"
-        rows.append((name, value, log_q_se[0, j]))
-    rows += parameter_rows(solution.parameters, solution.result)
+    rows += mortality.effects(fitted.mortality, errors.mortality)
+    for j in range(fitted.log_q.shape[1]):
+        s, a = np.argwhere(indices.catchability_design[..., j] * indices.weight.any(axis=0))[-1]
+        name = f"log_q[{stock.surveys[s].name}, age {stock.ages[a]}]"
+        rows.append((name, indices.log_catchability[s, a] + fitted.log_q[0, j], errors.log_q[0, j]))
+    return parameter_table(result, rows)
 
-    first, last = stock.mean_mortality_ages
-    spans = [(stock.ages[0], first - 1), (first, last)][int(first == stock.ages[0]) :]
-    groups = {f"ages {a}-{b}": (stock.ages >= a) & (stock.ages <= b) for a, b in spans}
-    return {
-        "parameters": pd.DataFrame(rows, columns=["parameter", "estimate", "std_error"]),
-        "std_errors": _stacked(
-            years,
-            {
-                name: {"estimate": s.estimate, "log_std_error": s.log_std_error}
-                for name, s in series.items()
-                if s.log_std_error is not None
-            },
-        ),
-        "mortality_groups": _stacked(
-            years, {name: interval_columns(population.mean_z(a)) for name, a in groups.items()}
-        ),
+
+def _yearly_tables(
+    stock: Stock, series: dict[str, Series], young_z: Series
+) -> dict[str, pd.DataFrame]:
+    def stacked(columns: dict[str, dict[str, Array]]) -> pd.DataFrame:
+        frames = [
+            pd.DataFrame({"quantity": q, "year": stock.years, **c}) for q, c in columns.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    youngest, (first, last) = stock.ages[0], stock.mean_mortality_ages
+    groups = {f"ages {youngest}-{first - 1}": young_z} if youngest < first else {}
+    groups[f"ages {first}-{last}"] = series["zbar"]
+    errors = {
+        name: {"estimate": each.estimate, "log_std_error": each.log_std_error}
+        for name, each in series.items()
+        if each.log_std_error is not None
     }
-
-
-def _stacked(years: Any, columns: dict[str, dict[str, Any]]) -> pd.DataFrame:
-    frames = [pd.DataFrame({"quantity": name, "year": years, **c}) for name, c in columns.items()]
-    return pd.concat(frames, ignore_index=True)
+    return {
+        "std_errors": stacked(errors),
+        "mortality_groups": stacked({name: interval_columns(z) for name, z in groups.items()}),
+    }

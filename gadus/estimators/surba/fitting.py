@@ -1,8 +1,8 @@
 """Set up and fit a survey-only model, given its description of mortality."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,12 +12,24 @@ from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.surba.indices import Indices
-from gadus.estimators.surba.model import Mortality, Step, SurveyModel
+from gadus.estimators.surba.model import Mortality, SurveyOnlyModel, SurveyTheta, SurveyYear
 from gadus.estimators.surba.settings import SurveyOnlySettings
-from gadus.inference.laplace.blocks import FLAT, HELD, NO_GROUP, Block, Shocks, assemble
-from gadus.inference.laplace.fitting import MarginalFit, Restart, fit_marginal
+from gadus.inference.laplace.effects import (
+    FIXED,
+    FLAT,
+    Block,
+    Estimated,
+    Sd,
+    assemble,
+    fixed_effect,
+    innovations,
+    random_effect,
+    random_walk,
+)
+from gadus.inference.laplace.fitting import LaplaceFit, Restart, fit_marginal
 from gadus.inference.laplace.least_squares import fit_least_squares
-from gadus.inference.laplace.parameters import Parameter, jittered
+from gadus.inference.laplace.model import Problem, StepData
+from gadus.inference.laplace.parameters import Parameter, flatten, jittered
 from gadus.stocks.stock import Stock
 
 # Weak priors, as (median, sd on the log or atanh scale).
@@ -33,172 +45,188 @@ UNSEEN_COHORT_SD = 1.0
 class MortalityModel:
     """What sets SURBA and SURBA+ apart.
 
-    block: its groups count through `parameters`; one more stands for the surveys' error sd.
+    sds: the parameters that `block` calls "sd_mortality".
     effects: tidy rows of the model's own effects, from the mortality states' estimates and SEs.
     tie_oldest: the first year's oldest age is the geometric mean of the three before it.
-    penalised: fit by penalised least squares, with no integration.
     """
 
     equations: Mortality
     block: Block
-    steps: Any
-    parameters: list[Parameter]
+    steps: StepData
+    sds: list[Parameter]
     notes: list[str]
     effects: Callable[[Array, Array], list[tuple[str, float, float]]] = lambda *_: []
     tie_oldest: bool = False
-    penalised: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    model: SurveyModel
+class Setup(NamedTuple):
+    """A survey-only model with its data, as the Laplace engine takes it."""
+
+    model: SurveyOnlyModel
+    problem: Problem
     parameters: list[Parameter]
-    result: MarginalFit
-    fixed_effects: int
+    linear: Array
 
 
-def solve(
-    stock: Stock,
-    indices: Indices,
-    mortality: MortalityModel,
-    settings: SurveyOnlySettings,
-    context: FitContext,
-) -> Solution:
-    """Estimate the model, from the previous fit's solution if that has the same form."""
-    surveys, ages, size = indices.catchability_design.shape
-    design = indices.catchability_design.reshape(surveys * ages, size)
-    model = SurveyModel(
+class Solution(NamedTuple):
+    setup: Setup
+    result: LaplaceFit
+
+
+def set_up(
+    stock: Stock, indices: Indices, mortality: MortalityModel, settings: SurveyOnlySettings
+) -> Setup:
+    surveys, ages, estimated_q = indices.catchability_design.shape
+    which_q = indices.catchability_design @ np.arange(1, estimated_q + 1) - 1
+    model = SurveyOnlyModel(
         ages=ages,
         surveys=surveys,
         plus_group=stock.plus_group,
         mortality=mortality.equations,
-        catchability=tuple((design @ np.arange(1, size + 1) - 1).astype(int).tolist()),
-        normalised=not mortality.penalised,
+        which_q=tuple(which_q.astype(int).ravel().tolist()),
+        has_windows=bool(np.diff(indices.timing).any()),
+        least_squares=settings.least_squares,
     )
     blocks = [
         _cohorts(indices, mortality.tie_oldest),
-        _regrouped(mortality.block, 2 * surveys),
+        mortality.block,
         _year_effects(surveys, bool(settings.year_effects)),
-        Block(np.zeros(size), Shocks(np.eye(size), FLAT), linear=True),
+        Block(np.zeros(estimated_q), [fixed_effect(q) for q in np.eye(estimated_q)], linear=True),
     ]
-    parameters = _error_parameters(stock, indices, settings) + mortality.parameters
-    groups = 2 * surveys + len(mortality.parameters) + 1
-    problem, linear = assemble(blocks, _steps(indices, mortality), indices.years.size, groups)
-    free = problem.normal | problem.flat
+    theta = _theta(stock, indices, settings, mortality.sds)
+    problem, linear = assemble(blocks, theta, _years(indices, mortality), indices.years.size)
     if np.count_nonzero(indices.weight) <= problem.flat.sum() + 2:
         raise InputError(
             f"'{stock.name}' has {np.count_nonzero(indices.weight)} positive indices, too few for "
             f"the model's {problem.flat.sum()} cohort sizes and other free effects. Add years or "
             "ages."
         )
+    return Setup(model, problem, flatten(theta), linear)
 
+
+def estimate(
+    setup: Setup, observations: float, settings: SurveyOnlySettings, context: FitContext
+) -> Solution:
+    """Fit the model, starting from the previous fit's solution if that has the same form."""
+    model, problem, parameters, linear = setup
+    free = problem.normal | problem.flat
     shocks = np.zeros(free.size)
     if context.jitter:
         rng = rng_for(context.seed, "jitter")
         parameters = jittered(parameters, context.jitter, rng)
         shocks = context.jitter * rng.standard_normal(free.size) * np.where(problem.flat, 0.5, 0.05)
-    shocks *= free
 
-    def attempt(restart: Restart | None) -> MarginalFit:
-        if mortality.penalised:
-            start = restart.shocks * free if restart else shocks
-            unit = np.zeros(len(parameters))
-            return fit_least_squares(model, problem, unit, start, indices.weight.sum())
-        fixed = problem.flat if settings.method == "ml" else None
+    def by_least_squares(restart: Restart | None) -> LaplaceFit:
+        """SURBA eq. 5."""
+        unit_sds = np.array([1.0 if p.kind == "sd" else 0.0 for p in parameters])
+        start = free * (restart.shocks if restart else shocks)
+        return fit_least_squares(model, problem, unit_sds, start, observations, "sd_index")
+
+    def by_marginal_likelihood(restart: Restart | None) -> LaplaceFit:
+        """SURBA+ eq. 6."""
         return fit_marginal(
-            model, problem, parameters, shocks, fixed, linear, restart, settings.priors
+            model,
+            problem,
+            parameters,
+            free * shocks,
+            fixed_effects=problem.flat if settings.method == "ml" else None,
+            linear=linear,
+            restart=restart,
+            expected_information=settings.priors,
         )
 
-    if mortality.penalised:
-        reported, effects = (
-            [Parameter("sd_index", 1.0)],
-            int(free.sum() - (~indices.cohort_seen).sum()),
-        )
-    else:
-        reported, effects = parameters, int(problem.flat.sum())
-    restart = _restart(context, model, free.size, reported)
-    result = attempt(restart)
-    if result.message and restart:
-        result = attempt(None)
-    return Solution(model, reported, result, effects)
+    fit = by_least_squares if model.least_squares else by_marginal_likelihood
+    restart = _restart(context, setup)
+    result = fit(restart)
+    return Solution(setup, fit(None) if result.message and restart else result)
 
 
-def _restart(
-    context: FitContext, model: SurveyModel, size: int, parameters: list[Parameter]
-) -> Restart | None:
+def _restart(context: FitContext, setup: Setup) -> Restart | None:
+    def form(setup: Setup) -> object:
+        return setup.model, setup.linear.size, [(p.estimated, p.prior) for p in setup.parameters]
+
     previous = context.previous.warm_start if context.previous and not context.jitter else None
-    if not isinstance(previous, Solution) or previous.result.message or previous.model != model:
+    if not isinstance(previous, Solution) or previous.result.message:
         return None
-    forms = [[(p.estimated, p.prior) for p in each] for each in (previous.parameters, parameters)]
-    restart = previous.result.restart
-    return restart if restart and restart.shocks.size == size and forms[0] == forms[1] else None
+    return previous.result.restart if form(previous.setup) == form(setup) else None
 
 
 def _cohorts(indices: Indices, tie_oldest: bool) -> Block:
-    """Cohort sizes are free, but for those never seen, which are uncertain about their guess."""
+    """Cohort sizes are free, except for those never seen, which are uncertain about their guess."""
     ages = indices.log_index.shape[-1]
-    sd = np.where(indices.cohort_seen, FLAT, UNSEEN_COHORT_SD)
-    origin, loading = indices.cohort_guess[ages - 1 :: -1].copy(), np.eye(ages)
-    if tie_oldest:
-        origin[-1], loading[-1], sd[0] = origin[-4:-1].mean(), loading[-4:-1].mean(axis=0), HELD
-    root = Shocks(loading, sd[ages - 1 :: -1])
-    return Block(origin, root, Shocks(np.eye(ages, 1), sd[ages:, None]), linear=True)
+    sds: list[Sd] = [FLAT if seen else UNSEEN_COHORT_SD for seen in indices.cohort_seen]
+    # The cohorts run from the oldest, so the first year's ages are their first few in reverse.
+    first_sds, log_n = sds[ages - 1 :: -1], indices.cohort_guess[ages - 1 :: -1]
+    by_age = np.eye(ages)
+    if tie_oldest:  # SURBA's constraint 4
+        by_age[-1], first_sds[-1] = by_age[-4:-1].mean(axis=0), FIXED
+    first_year = [random_effect(*effect) for effect in zip(by_age.T, first_sds, strict=True)]
+    recruits = innovations(np.eye(ages)[0], sds[ages:])
+    return Block(by_age @ log_n, [*first_year, recruits], linear=True)
 
 
 def _year_effects(surveys: int, present: bool) -> Block:
-    own, sd = np.arange(surveys), 1.0 if present else HELD
-    loading = np.eye(surveys)
-    return Block(np.zeros(surveys), Shocks(loading, sd, own), Shocks(loading, sd, surveys + own))
+    """Stationary AR(1) series, one for each survey."""
+    times = 1.0 if present else FIXED
+    effects = [
+        random_walk(own, Estimated("sd_year", s, times), Estimated("sd_year_innovation", s, times))
+        for s, own in enumerate(np.eye(surveys))
+    ]
+    return Block(np.zeros(surveys), effects)
 
 
-def _regrouped(block: Block, first: int) -> Block:
-    def moved(shocks: Shocks) -> Shocks:
-        group = np.asarray(shocks.group)
-        return replace(shocks, group=np.where(group == NO_GROUP, NO_GROUP, group + first))
-
-    return replace(block, root=moved(block.root), later=block.later and moved(block.later))
-
-
-def _steps(indices: Indices, mortality: MortalityModel) -> Step:
+def _years(indices: Indices, mortality: MortalityModel) -> SurveyYear:
     positive = indices.weight > 0
-    linked = np.zeros(positive.shape)
-    linked[..., 1:] = positive[..., 1:] & positive[..., :-1]
-    return Step(
+    follows_positive = np.zeros(positive.shape)
+    follows_positive[..., 1:] = positive[..., 1:] & positive[..., :-1]
+    return SurveyYear(
         log_index=indices.log_index,
-        root_weight=np.sqrt(indices.weight),
+        sqrt_weight=np.sqrt(indices.weight),
         zero_weight=indices.zero_weight,
-        linked=linked,
+        follows_positive=follows_positive,
         timing=indices.timing,
-        recruits=indices.cohort_guess[positive.shape[-1] - 1 :],
+        log_recruits=indices.cohort_guess[positive.shape[-1] - 1 :],
         mortality=mortality.steps,
         last_mortality=jax.tree.map(lambda a: np.concatenate([a[:1], a[:-1]]), mortality.steps),
     )
 
 
-def _error_parameters(
-    stock: Stock, indices: Indices, settings: SurveyOnlySettings
-) -> list[Parameter]:
-    """In the order of `Errors`."""
-
-    priors, effects = settings.priors, bool(settings.year_effects)
+def _theta(
+    stock: Stock, indices: Indices, settings: SurveyOnlySettings, sd_mortality: list[Parameter]
+) -> SurveyTheta:
+    """The parameters, each with a start and a rough guess at how much the data say about it."""
     counts = indices.weight.sum(axis=(0, 2))
     years = indices.weight.any(axis=2).sum(axis=0)
-    errors, year_effects = [], []
-    for survey, count, span in zip(stock.surveys, counts, years, strict=True):
-        label = f"[{survey.name}]" if len(stock.surveys) > 1 else ""
-        prior = INDEX_SD_PRIOR if priors else None
-        errors.append(Parameter(f"sd_index{label}", 0.4, "sd", True, prior, 1.3 * count))
-        year_effects.append(Parameter(f"sd_year{label}", 0.25, "sd", effects, None, 2 + span / 2))
-
-    def correlation(name: str, wanted: bool, start: float, prior: Any, info: float) -> Parameter:
-        return Parameter(
-            name, start * wanted, "correlation", wanted, prior if priors else None, info
-        )
-
+    labels = [f"[{survey.name}]" if len(stock.surveys) > 1 else "" for survey in stock.surveys]
     serial, by_age = settings.year_effects == "ar1", settings.age_correlation
-    return [
-        *errors,
-        *year_effects,
-        correlation("year_correlation", serial, 0.5, YEAR_CORRELATION_PRIOR, 2 + years.sum() / 6),
-        correlation("age_correlation", by_age, 0.1, AGE_CORRELATION_PRIOR, counts.sum() / 2),
-    ]
+
+    def prior(median_and_sd: tuple[float, float]) -> tuple[float, float] | None:
+        return median_and_sd if settings.priors else None
+
+    return SurveyTheta(
+        sd_index=[
+            Parameter(f"sd_index{label}", 0.4, prior=prior(INDEX_SD_PRIOR), information=1.3 * n)
+            for label, n in zip(labels, counts, strict=True)
+        ],
+        sd_year=[
+            Parameter(f"sd_year{label}", 0.25, "sd", bool(settings.year_effects), None, 2 + n / 2)
+            for label, n in zip(labels, years, strict=True)
+        ],
+        year_correlation=Parameter(
+            "year_correlation",
+            start=0.5 if serial else 0.0,
+            kind="correlation",
+            estimated=serial,
+            prior=prior(YEAR_CORRELATION_PRIOR),
+            information=2 + years.sum() / 6,
+        ),
+        age_correlation=Parameter(
+            "age_correlation",
+            start=0.1 if by_age else 0.0,
+            kind="correlation",
+            estimated=by_age,
+            prior=prior(AGE_CORRELATION_PRIOR),
+            information=counts.sum() / 2,
+        ),
+        sd_mortality=sd_mortality,
+    )

@@ -62,7 +62,8 @@ def read_indices(stock: Stock, censored: bool, horizon: int | None) -> Indices:
             columns += list(own[sampled[s]])
         else:
             given[s] = np.log(np.where(sampled[s], survey.catchability, 1.0))
-            columns += [own.sum(axis=0)] * (s > 0)
+            if s > 0:  # the first survey sets the scale, and each other has a level of its own
+                columns.append(own.sum(axis=0))
     design = np.moveaxis(np.reshape(columns, (-1, *sampled.shape)), 0, -1)
 
     patterned = np.array([survey.catchability is not None for survey in stock.surveys])

@@ -1,9 +1,11 @@
-"""Cohorts and surveys as a state-space model.
+"""Cohorts and surveys, which SURBA (Cadigan 2010) and SURBA+ (Cadigan 2013) share.
 
-    log N[y, a]    = log N[y-1, a-1] - Z[y-1, a-1]
-    log I[y, s, a] = log q[s, a] + log N[y, a] - t Z[y, a] + year effect[y, s] + error[y, s, a]
+    N[y, a]        = N[y-1, a-1] exp(-Z[y-1, a-1])              SURBA eq. 1, SURBA+ eq. 1
+    log I[y, s, a] = log q[s, a] + log N[y, a] - t Z[y, a] + e   SURBA eq. 4, SURBA+ eq. 7
 
-The state holds log N, whatever determines log Z, the year effects, and the estimated log q.
+In the papers the errors e are independent and normal. Our defaults add a year effect that is AR(1)
+over years, errors that are AR(1) over ages, and zeros that are censored. With their sd, correlation
+and weight at 0, the equations below are the papers'.
 """
 
 from collections.abc import Hashable
@@ -13,6 +15,11 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from gadus.core.arrays import Array, Tensor
+from gadus.inference.laplace.model import Model, StepData
+from gadus.inference.laplace.parameters import ThetaField
+from gadus.population.cohorts import log_survival_to_survey, one_year_older
 
 # The logistic curve that lies closest to the normal one. Its lighter penalty far out keeps a zero
 # that is really a gap in sampling from dragging the whole cohort down.
@@ -25,111 +32,99 @@ class Mortality(Hashable, Protocol):
     @property
     def size(self) -> int: ...
 
-    def log_z(self, state: Any, step: Any) -> Any:
+    def log_z(self, state: Tensor, year: StepData) -> Tensor:
         """(..., ages), for NumPy as well as JAX arrays."""
 
-    def advance(self, state: jax.Array, step: Any) -> jax.Array:
-        """The year's mortality states before their shocks."""
+    def advance(self, state: jax.Array, year: StepData) -> jax.Array:
+        """The year's mortality states before their shocks, given the last year's."""
 
 
-class Step(NamedTuple):
+class SurveyYear(NamedTuple):
     """One year's data; tables are (surveys, ages)."""
 
-    log_index: Any
-    root_weight: Any
-    zero_weight: Any
-    linked: Any  # 1 where this age and the one before it both have a positive index
-    timing: Any  # (surveys, 2)
-    recruits: Any  # the guess at log recruitment, which the year's shock corrects
-    mortality: Any
-    last_mortality: Any
+    log_index: Array  # less the log q that is given
+    sqrt_weight: Array  # of the positive indices, and 0 elsewhere
+    zero_weight: Array  # of the censored zeros, whose `log_index` is their upper limit
+    follows_positive: Array  # 1 where this age and the one before it both have a positive index
+    timing: Array  # (surveys, 2): start and end
+    log_recruits: Array  # a guess, which the year's shock corrects
+    mortality: StepData
+    last_mortality: StepData
 
 
-class Errors(NamedTuple):
-    """The parameter vector by name; sds are logarithms."""
+class SurveyTheta(NamedTuple):
+    """The parameters θ."""
 
-    sd_index: Any  # (surveys,)
-    sd_year: Any  # (surveys,)
-    year_correlation: Any
-    age_correlation: Any
-    sd_mortality: Any  # (groups,)
+    sd_index: ThetaField  # σ, (surveys,)
+    sd_year: ThetaField  # of the year effects, (surveys,)
+    year_correlation: ThetaField
+    age_correlation: ThetaField
+    sd_mortality: ThetaField  # one for each kind of step in log Z
+
+    @property
+    def sd_year_innovation(self) -> jax.Array:
+        return self.sd_year * jnp.sqrt(1 - self.year_correlation**2)
+
+    @property
+    def sd_index_typical(self) -> jax.Array:
+        return jnp.exp(jnp.log(self.sd_index).mean())
+
+
+class SurveyState(NamedTuple):
+    """The parts of one year's state."""
+
+    log_n: Any  # (ages,)
+    mortality: Any  # whatever determines log Z
+    year_effects: Any  # (surveys,)
+    log_q: Any  # the estimated ones
 
 
 @dataclass(frozen=True)
-class SurveyModel:
-    """`catchability`: for each survey and age in turn, which estimated log q applies, or -1."""
+class SurveyOnlyModel(Model):
+    """The equations above, as the Laplace engine takes them."""
 
     ages: int
     surveys: int
     plus_group: bool
     mortality: Mortality
-    catchability: tuple[int, ...]
-    normalised: bool = True  # if not, the cost is just half the sum of squares
+    which_q: tuple[int, ...]  # for each survey and age in turn, the estimated log q, or -1
+    has_windows: bool  # whether any survey ends later than it starts
+    least_squares: bool  # whether σ is left out, as one σ scales every term
 
-    def parts(self, state: Any) -> tuple[Any, Any, Any, Any]:
-        """Log numbers, mortality states, year effects and log catchabilities."""
+    def parts(self, state: Tensor) -> SurveyState:
         a, b, c = np.cumsum([self.ages, self.mortality.size, self.surveys]).tolist()
-        return state[..., :a], state[..., a:b], state[..., b:c], state[..., c:]
+        return SurveyState(state[..., :a], state[..., a:b], state[..., b:c], state[..., c:])
 
-    def errors(self, parameters: Any) -> Errors:
-        s = self.surveys
-        rest = parameters[2 * s :]
-        return Errors(parameters[:s], parameters[s : 2 * s], rest[0], rest[1], rest[2:])
+    def transition(self, state: jax.Array, theta: SurveyTheta, year: SurveyYear) -> jax.Array:
+        last = self.parts(state)
+        z = jnp.exp(self.mortality.log_z(last.mortality, year.last_mortality))
+        log_survivors = one_year_older(last.log_n - z, self.plus_group, jnp.logaddexp)  # eq. 1
+        mortality = self.mortality.advance(last.mortality, year.mortality)
+        year_effects = theta.year_correlation * last.year_effects
+        return jnp.hstack([year.log_recruits, log_survivors, mortality, year_effects, last.log_q])
 
-    def transition(self, state: jax.Array, parameters: jax.Array, step: Step) -> jax.Array:
-        log_n, mortality, year_effects, log_q = self.parts(state)
-        alive = log_n - jnp.exp(self.mortality.log_z(mortality, step.last_mortality))
-        oldest = jnp.logaddexp(alive[-2:-1], alive[-1:]) if self.plus_group else alive[-2:-1]
-        return jnp.concatenate(
-            [
-                step.recruits[None],
-                alive[:-2],
-                oldest,
-                self.mortality.advance(mortality, step.mortality),
-                self.errors(parameters).year_correlation * year_effects,
-                log_q,
-            ]
-        )
+    def predict(self, state: jax.Array, theta: SurveyTheta, year: SurveyYear) -> jax.Array:
+        """The expected log index: SURBA eq. 4 and SURBA+ eq. 7, with year effects."""
+        now = self.parts(state)
+        z = jnp.exp(self.mortality.log_z(now.mortality, year.mortality))
+        start, end = year.timing[:, :1], year.timing[:, 1:] if self.has_windows else None
+        log_index = now.log_n + log_survival_to_survey(z, start, end) + now.year_effects[:, None]
+        if now.log_q.size:
+            design = 1.0 * np.equal.outer(self.which_q, range(now.log_q.size))
+            log_index += (design @ now.log_q).reshape(log_index.shape)
+        return log_index
 
-    def predict(self, state: jax.Array, step: Step) -> jax.Array:
-        log_n, mortality, year_effects, log_q = self.parts(state)
-        z = jnp.exp(self.mortality.log_z(mortality, step.mortality))
-        expected = log_n + log_survival(z, step.timing) + year_effects[:, None]
-        if log_q.size:
-            expected += (self.catchability_design @ log_q).reshape(expected.shape)
-        return expected
+    def neg_log_lik(self, prediction: jax.Array, theta: SurveyTheta, year: SurveyYear) -> Tensor:
+        residual = year.log_index - prediction
+        if self.least_squares:
+            return 0.5 * ((year.sqrt_weight * residual) ** 2).sum()  # SURBA eq. 5, less penalties
 
-    def cost(self, prediction: jax.Array, parameters: jax.Array, step: Step) -> jax.Array:
-        residual = step.log_index - prediction
-        if not self.normalised:
-            return 0.5 * ((step.root_weight * residual) ** 2).sum()
-
-        errors = self.errors(parameters)
-        log_sd, correlation = errors.sd_index[:, None], errors.age_correlation * step.linked
-        residual *= jnp.exp(-log_sd)
-        weighted = step.root_weight * residual
+        sd, correlation = theta.sd_index[:, None], theta.age_correlation * year.follows_positive
+        residual *= 1 / sd
+        weighted = year.sqrt_weight * residual
         innovation = weighted - correlation * jnp.pad(weighted[:, :-1], ((0, 0), (1, 0)))
         unexplained = 1 - correlation**2
         positives = 0.5 * (innovation**2 / unexplained + jnp.log(unexplained))
-        positives += step.root_weight**2 * (log_sd + 0.5 * np.log(2 * np.pi))
-        zeros = step.zero_weight * jax.nn.softplus(-LOGISTIC_SLOPE * residual)
+        positives += year.sqrt_weight**2 * jnp.log(np.sqrt(2 * np.pi) * sd)
+        zeros = year.zero_weight * jax.nn.softplus(-LOGISTIC_SLOPE * residual)
         return (positives + zeros).sum()
-
-    def log_sds(self, parameters: jax.Array) -> jax.Array:
-        """First year effects, later ones, the mortality groups, and the surveys' mean error."""
-        errors = self.errors(parameters)
-        innovation = errors.sd_year + 0.5 * jnp.log1p(-(errors.year_correlation**2))
-        typical = errors.sd_index.mean(keepdims=True)
-        return jnp.concatenate([errors.sd_year, innovation, errors.sd_mortality, typical])
-
-    @property
-    def catchability_design(self) -> Any:
-        return 1.0 * (np.array(self.catchability)[:, None] == np.arange(max(self.catchability) + 1))
-
-
-def log_survival(z: Any, timing: Any) -> Any:
-    """Log of the mean fraction alive during a survey: z (..., ages), timing (..., 2)."""
-    start, end = timing[..., :1], timing[..., 1:]
-    half = (0.5 * (end - start) * z) ** 2
-    # A Padé form of log(sinh x / x) that is smooth at 0; off by under 1e-4 up to Z = 1.5 a window.
-    return -0.5 * (start + end) * z + half / (6 + half / 5)

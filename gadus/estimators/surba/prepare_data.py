@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.setting_types import along_ages
 from gadus.estimators.fit import usable_blim
 from gadus.stocks.stock import STOCK_TABLES, SURVEY_TABLES, Stock
 
@@ -88,22 +88,14 @@ def _usable_surveys(
     notes = [f"Survey '{name}' has no positive index here and is left out." for name in empty]
     surveys.sort(key=lambda survey: survey.catchability is None)
     if log_catchability is not None:
-        surveys[0] = replace(surveys[0], catchability=_pattern(log_catchability, stock))
+        pattern = np.exp(along_ages(log_catchability, stock.ages, "log_catchability"))
+        surveys[0] = replace(surveys[0], catchability=pattern)
     if surveys[0].catchability is None:
         raise InputError(
             f"'{stock.name}': {model} cannot tell catchability at age from mortality, so one "
             "survey's pattern must be given. Set `catchability` for it in stock.toml."
         )
     return replace(stock, surveys=tuple(surveys)), notes
-
-
-def _pattern(logs: tuple[float, ...], stock: Stock) -> Array:
-    if len(logs) > stock.ages.size:
-        raise InputError(
-            f"log_catchability has {len(logs)} values, but '{stock.name}' has {stock.ages.size} "
-            "ages. Give one for each age from the first; the last value repeats."
-        )
-    return np.exp([*logs, *[logs[-1]] * (stock.ages.size - len(logs))])
 
 
 def _cut_ages(stock: Stock, kept: slice) -> Stock:

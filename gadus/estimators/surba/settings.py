@@ -5,12 +5,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from gadus.core.arrays import Array
 from gadus.core.setting_types import Integers
 from gadus.core.settings import Settings
+from gadus.estimators.surba.indices import Indices
 from gadus.stocks.stock import Stock
 
 BREAK_SD = 1.0  # of the step in log Z into a break year
+LEVEL_SD = 1.0  # with priors, of the first year's log Z about that of the catch curve
 AS_PUBLISHED = {
     "year_effects": False,
     "age_correlation": False,
@@ -42,23 +43,29 @@ class SurveyOnlySettings(Settings):
             return {**AS_PUBLISHED, **values}
         return values
 
-    def breaks(self, stock: Stock, years: Array, last: int, notes: list[str]) -> list[int]:
+    @property
+    def least_squares(self) -> bool:
+        """Whether the fit is by penalised least squares, with nothing integrated out."""
+        return False
+
+    def breaks(self, stock: Stock, indices: Indices, notes: list[str]) -> list[int]:
         """The years into which Z may jump: the stock's own, unless others are set."""
         chosen = stock.break_years if self.break_years is None else self.break_years
-        inside = years_within(chosen, "break_years", years, last, notes)
+        inside = years_within(chosen, "break_years", indices, notes)
         if inside:
             notes.append(f"Z is free to jump into {', '.join(map(str, inside))} (break_years).")
         return inside
 
 
 def years_within(
-    chosen: tuple[int, ...], setting: str, years: Array, last: int, notes: list[str]
+    chosen: tuple[int, ...], setting: str, indices: Indices, notes: list[str]
 ) -> list[int]:
-    """The chosen years between the first row and row `last`. Peels cut others off: note them."""
-    inside = sorted({year for year in chosen if years[0] < year < years[last]})
+    """The chosen years between the first and last surveys. A peel may cut others off."""
+    first, last = indices.years[[0, indices.last]]
+    inside = sorted({year for year in chosen if first < year < last})
     if outside := sorted(set(chosen) - set(inside)):
         notes.append(
             f"{setting}: {', '.join(map(str, outside))} ignored, as not between the first and "
-            f"last surveyed years, {years[0]} and {years[last]}."
+            f"last surveyed years, {first} and {last}."
         )
     return inside

@@ -1,18 +1,20 @@
 """The Laplace approximation to the marginal likelihood, and its exact gradient.
 
-With `fisher`, the expected information stands in for the Hessian. Where two modes are about to
-part, the Hessian is nearly singular and the usual approximation shows an optimum that is not
-there; the expected information is always positive definite.
+With `expected_information`, that stands in for the Hessian. Where two modes are about to part, the
+Hessian is nearly singular and the usual approximation shows an optimum that is not there; the
+expected information is always positive definite. Equation numbers are those of docs/engine.md.
 """
 
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.inference.compiling import compiled
 from gadus.inference.laplace.derivatives import (
     Expansion,
+    Point,
     factor_at,
     log_det_slopes,
     parameter_slope,
@@ -24,25 +26,25 @@ from gadus.inference.laplace.riccati import Factor, covariances, solve
 
 class Marginal(NamedTuple):
     value: float  # negative log likelihood, with the normal and flat shocks integrated out
-    gradient: Array  # by the parameters
-    multipliers: Array  # (T, n); `Problem.by_shock` turns them into the gradient by held shocks
-    covariance: Any  # (T, n, n) of each state, given the parameters and held shocks
+    gradient: Array  # with respect to θ
+    multipliers: Array  # (T, n); `Problem.by_shock` turns them into the gradient for fixed shocks
+    covariance: jax.Array  # (T, n, n) of each state, given θ and the fixed shocks
     factor: Factor  # of the Hessian that the approximation uses
-    skew: Any  # (T, n) with `fisher`: from the mode to the centre of the probability mass
+    skew: jax.Array | float  # (T, n) from the mode to the centre of the mass (eq. 9), or 0
 
 
 def laplace(
-    model: Model, problem: Problem, parameters: Array, mode: Mode, fisher: bool = False
+    model: Model, problem: Problem, values: Array, mode: Mode, expected_information: bool = False
 ) -> Marginal:
-    """The marginal likelihood at a converged mode.
+    """The marginal likelihood (eq. 3) and its gradient (eq. 8) at a converged mode.
 
-    The mode moves with the parameters. One adjoint solve accounts for that, and also corrects
-    value and gradient for the Newton step that was not taken.
+    The mode moves with θ. One adjoint solve accounts for that, and also corrects value and
+    gradient for the Newton step that was not taken.
     """
-    change, gradient, multipliers, covariance, own = _laplace(
-        model, fisher, problem, parameters, mode.expansion, mode.factor, mode.direction
+    volume, gradient, multipliers, covariance, own = _laplace(
+        model, expected_information, problem, values, mode.expansion, mode.factor, mode.direction
     )
-    value = mode.value + mode.decrement / 2 + float(np.asarray(change))
+    value = mode.value + mode.decrement / 2 + float(np.asarray(volume))
     factor, skew = own or (mode.factor, 0.0)
     return Marginal(value, np.asarray(gradient), np.asarray(multipliers), covariance, factor, skew)
 
@@ -50,23 +52,28 @@ def laplace(
 @compiled(static=2)
 def _laplace(
     model: Model,
-    fisher: bool,
+    expected: bool,
     problem: Problem,
-    parameters: Any,
+    values: jax.Array,
     here: Expansion,
     exact: Factor,
-    newton: Any,
+    newton_step: jax.Array,
 ) -> tuple[Any, ...]:
-    point = (parameters, here.states, here.multipliers)
-    factor = factor_at(model, problem, parameters, here, 0.0, True) if fisher else exact
-    covariance, sensitivity, variance = covariances(factor)
-    slopes = log_det_slopes(model, problem, point, covariance, sensitivity, fisher)
-    direct, by_state, by_multiplier = slopes
-    move = solve(exact, by_state, here.gradient, by_multiplier)
+    point = Point(values, here.states, here.multipliers)
+    factor = factor_at(model, problem, values, here, 0.0, True) if expected else exact
+    inverse = covariances(factor)
+    slopes = log_det_slopes(model, problem, point, inverse.states, inverse.sensitivity, expected)
+    shock_move, *move = solve(exact, slopes.states, here.gradient, slopes.multipliers)
+
     # A tiny sd can make the Newton step as large as the shock, so it is squared with it.
-    shocks = here.standardised + newton
-    mean_square = variance + shocks * (shocks + 2 * (move[0] - newton))
-    gradient = direct + parameter_slope(model, problem, point, mean_square, move[1:])
+    z, adjoint = here.standardised + newton_step, shock_move - newton_step
+    squares, products = inverse.shock_variances + z * (z + 2 * adjoint), None
+    if model.correlation(problem.naming.theta(values)) is not None:
+        cross = problem.split(z)[1][:, None] * problem.split(z / 2 + adjoint)[1][..., None]
+        products = inverse.innovations + cross + cross.mT
+    direct = parameter_slope(model, problem, point, (move[0], move[1]), squares, products)
+
     volume = factor.half_log_det - 0.5 * np.log(2 * np.pi) * problem.flat.sum()
-    own = (factor, solve(factor, by_state, None, by_multiplier)[1]) if fisher else None
-    return volume + here.gradient @ move[0], gradient, here.multipliers + move[2], covariance, own
+    own = (factor, solve(factor, slopes.states, None, slopes.multipliers)[1]) if expected else None
+    value = volume + here.gradient @ shock_move
+    return value, slopes.values + direct, here.multipliers + move[1], inverse.states, own

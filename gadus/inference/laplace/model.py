@@ -1,67 +1,92 @@
 """Nonlinear state-space models, the form that the Laplace engine works on.
 
-    state[0] = origin + root_loading @ shocks[0]
-    state[t] = transition(state[t-1]) + loading @ shocks[t]
+    u[0] = origin + G0 e[0]
+    u[t] = transition(u[t-1], θ) + G e[t]                                    (engine.md, eq. 1)
 
-Each step adds `cost(predict(state[t]))` to the negative log density. The shocks are the latent
-variables: independent, and each normal, flat, or held at its value. They form one flat vector.
+Each step t adds neg_log_lik(predict(u[t], θ), θ) to the negative log density of the data. The
+states u follow from the shocks e, which are the latent variables. Each shock is normal, flat, or
+fixed at its value. All of them are kept in one vector: the initial ones, then the innovations.
 """
 
-from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import numpy as np
+import jax.numpy as jnp
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, Tensor, namespace
+from gadus.inference.laplace.parameters import Theta
+
+# One step's data: a tree of arrays that the model defines.
+StepData = Any
 
 
-class Model(Hashable, Protocol):
-    """The equations. Equal models share compiled code, so hold only sizes and switches here."""
+class Model(Protocol):
+    """The equations, as a frozen dataclass of sizes and switches. Equal ones compile once."""
 
-    def transition(self, state: jax.Array, parameters: jax.Array, step: Any) -> jax.Array:
-        """The next state before its shocks."""
+    def transition(self, state: jax.Array, theta: Theta, step: StepData) -> Tensor:
+        """The state at `step` before its shocks, given the state at the step before."""
 
-    def predict(self, state: jax.Array, step: Any) -> Any:
+    def predict(self, state: jax.Array, theta: Theta, step: StepData) -> Any:
         """What the state implies for this step's observations."""
 
-    def cost(self, prediction: Any, parameters: jax.Array, step: Any) -> jax.Array:
-        """Their negative log likelihood, which is convex in the prediction."""
+    def neg_log_lik(self, prediction: Any, theta: Theta, step: StepData) -> Tensor:
+        """Their negative log likelihood, which must be convex in the prediction."""
 
-    def log_sds(self, parameters: jax.Array) -> jax.Array:
-        """The log standard deviations that `Problem.sd_design` shares out among the shocks."""
+    def correlation(self, theta: Theta) -> jax.Array | None:
+        """The (m, m) correlations of a step's innovations; correlated ones must all be normal."""
+        return None
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Naming:
+    """How a vector of values becomes θ, and which of its members are the sds of shocks.
+
+    places: the position or the (start, stop) of each field in the vector.
+    sds: a field or a property of θ, and a position in it or None.
+    """
+
+    theta_type: type
+    places: tuple[int | tuple[int, int], ...]
+    sds: tuple[tuple[str, int | None], ...]
+
+    def theta(self, values: Tensor) -> Theta:
+        fields = (values[p] if isinstance(p, int) else values[p[0] : p[1]] for p in self.places)
+        return self.theta_type(*fields)
+
+    def log_sds(self, theta: Theta) -> jax.Array:
+        sds = [getattr(theta, name)[() if i is None else i] for name, i in self.sds]
+        return jnp.log(jnp.array(sds))
 
 
 class Problem(NamedTuple):
-    """A model's data. With T steps, n states and k = m0 + (T - 1) m shocks:
+    """A model's data, with T steps, n states and k = m0 + (T - 1) m shocks."""
 
-    steps: any tree of arrays whose first axis is T.
-    origin: (n,). root_loading: (n, m0). loading: (n, m).
-    normal, flat: (k,) booleans; a shock that is neither is held.
-    sd, sd_design: (k,), (k, groups); a normal shock's is sd × exp(sd_design @ model.log_sds).
-    """
+    steps: StepData  # with T as the first axis of every array
+    origin: Array  # (n,)
+    initial_loading: Array  # G0, (n, m0)
+    loading: Array  # G, (n, m)
+    normal: Array  # (k,) booleans
+    flat: Array  # (k,) booleans; a shock that is neither normal nor flat is fixed
+    sd: Array  # (k,): a normal shock's sd is this times exp(sd_design @ naming.log_sds(θ))
+    sd_design: Array  # (k, estimated sds)
+    naming: Naming
 
-    steps: Any
-    origin: Array
-    root_loading: Array
-    loading: Array
-    normal: Array
-    flat: Array
-    sd: Array
-    sd_design: Array
+    def split(self, shocks: Tensor) -> tuple[Any, Any]:
+        """(k, ...) as the initial shocks (m0, ...) and the innovations (T - 1, m, ...)."""
+        first, width = self.initial_loading.shape[1], self.loading.shape[1]
+        return shocks[:first], shocks[first:].reshape(-1, width, *shocks.shape[1:])
 
-    def split(self, shocks: Any) -> tuple[Any, Any]:
-        """(k, ...) as the root's (m0, ...) and the later steps' (T - 1, m, ...)."""
-        root, width = self.root_loading.shape[1], self.loading.shape[1]
-        return shocks[:root], shocks[root:].reshape(-1, width, *shocks.shape[1:])
-
-    def by_shock(self, by_state: Any, xp: Any = np) -> Any:
-        """Turn derivatives by the states, (T, n, ...), into derivatives by the shocks, (k, ...)."""
+    def by_shock(self, by_state: Tensor) -> Array:
+        """G'x: from derivatives for the states, (T, n, ...), to those for the shocks, (k, ...)."""
+        xp = namespace(by_state, self.loading)
         later = xp.moveaxis(xp.moveaxis(by_state[1:], 1, -1) @ self.loading, -1, 1)
-        root = self.root_loading.T @ by_state[0]
-        return xp.concatenate([root, later.reshape(-1, *by_state.shape[2:])])
+        first = self.initial_loading.T @ by_state[0]
+        return xp.concatenate([first, later.reshape(-1, *by_state.shape[2:])])
 
-    def pushes(self, shocks: Any, xp: Any = np) -> Any:
-        """What several sets of shocks, (k, sets), add to the states directly: (T, n, sets)."""
-        root, later = self.split(shocks)
-        return xp.concatenate([(self.root_loading @ root)[None], self.loading @ later])
+    def by_state(self, shocks: Tensor) -> Array:
+        """G e: what several sets of shocks, (k, sets), add to the states directly, (T, n, sets)."""
+        first, later = self.split(shocks)
+        parts = [(self.initial_loading @ first)[None], self.loading @ later]
+        return namespace(*parts).concatenate(parts)

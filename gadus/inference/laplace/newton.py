@@ -1,8 +1,13 @@
 """The mode of the shocks at given parameters, by a safeguarded Newton method.
 
-Steps are shortened until the density improves. Far from the mode, or where the Hessian is not
-positive definite, the expected information stands in for it (Gauss-Newton), damped if need be
-(Levenberg). An old factorisation is reused for as long as it makes good progress.
+Each trial evaluates J at the end of the proposed step. If J has fallen, the point is accepted and
+`_propose` gives the next step. If not, `_step_back` shortens the step. Three devices save work or
+keep the search safe (docs/engine.md, "The mode"):
+
+- An old factorisation is used again for as long as it makes good progress.
+- Far from the mode, or where the Hessian is not positive definite, the expected information stands
+  in for it (Gauss-Newton), with damping if that fails too (Levenberg).
+- When fixed shocks are to take new values, the first trial predicts how the others follow them.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, Tensor
 from gadus.inference.compiling import compiled
 from gadus.inference.laplace.derivatives import Expansion, expand, factor_at
 from gadus.inference.laplace.model import Model, Problem
@@ -20,6 +25,9 @@ from gadus.inference.laplace.riccati import Factor, blank_factor, solve
 
 CLOSE = 10.0  # the decrement below which the exact Hessian takes over
 PROGRESS = 5.0  # the fall in the decrement at each step that keeps an old factorisation in use
+SUFFICIENT = 1e-4  # the share of the promised fall that a step must achieve (Armijo)
+SHORTENING, SHORTEST = 0.3, 1e-8
+FIRST_DAMPING = 0.25
 
 
 class Mode(NamedTuple):
@@ -32,49 +40,55 @@ class Mode(NamedTuple):
     converged: bool
     expansion: Expansion
     factor: Factor
-    direction: Any  # (k,) that step, per unit of the expansion's scale
+    direction: jax.Array  # (k,) that step, per unit of the expansion's scale
 
 
-class _Search(NamedTuple):
-    factor: Any
-    factor_scale: Any  # of the shocks in `factor`
-    refactor: Any  # at the next point accepted
-    close: Any  # enough to the mode for the exact Hessian
+class _Proposal(NamedTuple):
+    """The last accepted point, and what to try from it."""
+
     shocks: Any
     step: Any
-    state_step: Any
-    expansion: Any  # at the last point tried
+    refactor: Any  # whether to factorise afresh at the next accepted point
+    close: Any  # whether the mode is near enough for the exact Hessian
     value: Any = np.inf
     decrement: Any = np.inf
-    length: Any = 1.0
+    length: Any = 1.0  # the share of `step` to try
     damping: Any = 0.0
     fresh: Any = True  # whether `step` came from the Hessian at `shocks`
     converged: Any = False
+
+
+class _Search(NamedTuple):
+    proposal: _Proposal
+    factor: Factor
+    factor_scale: jax.Array  # of the shocks in `factor`
+    expansion: Expansion  # at the last point tried
+    state_step: jax.Array
     trials: Any = 0
 
 
 def find_mode(
     model: Model,
     problem: Problem,
-    parameters: Array,
+    values: Array,
     shocks: Array,
     tolerance: float,
     near: Mode | None = None,
     trials: int = 200,
 ) -> Mode:
-    """Minimise the joint density from `shocks`, first with the Hessian of a `near` mode.
+    """Minimise J at the `values` of θ, from `shocks`, first with the Hessian of a `near` mode.
 
-    With `near`, `shocks` must be its shocks, but for new values of held ones.
+    With `near`, `shocks` must be its shocks, except for new values of fixed ones.
     """
+    old: tuple[Factor, Tensor, bool]
     if near is None:
-        states, root = problem.root_loading.shape
-        later = problem.loading.shape[1]
-        factor = blank_factor(1 + (shocks.size - root) // later, states, root, later)
+        (states, initial), width = problem.initial_loading.shape, problem.loading.shape[1]
+        factor = blank_factor(1 + (shocks.size - initial) // width, states, initial, width)
         old, shift = (factor, np.ones(shocks.size), True), 0 * shocks
     else:
         old, shift = (near.factor, near.expansion.scale, False), shocks - near.shocks
     shocks, states, numbers, *rest = _search(
-        model, problem, parameters, shocks - shift, shift, float(tolerance), trials, *old
+        model, problem, values, shocks - shift, shift, float(tolerance), trials, old
     )
     value, decrement, converged = np.asarray(numbers).tolist()
     return Mode(np.asarray(shocks), np.asarray(states), value, decrement, converged > 0, *rest)
@@ -84,83 +98,85 @@ def find_mode(
 def _search(
     model: Model,
     problem: Problem,
-    parameters: Any,
-    shocks: Any,
-    shift: Any,
-    tolerance: Any,
-    trials: Any,
-    *old: Any,
+    values: jax.Array,
+    shocks: jax.Array,
+    shift: jax.Array,
+    tolerance: jax.Array,
+    trials: jax.Array,
+    old: tuple[Factor, jax.Array, jax.Array],
 ) -> tuple[Any, ...]:
-    pushed = problem.pushes(shift[:, None], jnp)[..., 0]
+    offset = problem.by_state(shift[:, None])[..., 0]
 
-    def unfinished(s: _Search) -> jax.Array:
-        stuck = (s.trials > 0) & ~jnp.isfinite(s.value) | (s.length < 1e-8)
-        return ~s.converged & ~stuck & (s.trials < trials)
+    def unfinished(search: _Search) -> jax.Array:
+        last = search.proposal
+        stuck = (search.trials > 0) & ~jnp.isfinite(last.value) | (last.length < SHORTEST)
+        return ~last.converged & ~stuck & (search.trials < trials)
 
-    def trial(s: _Search) -> _Search:
-        shocks = s.shocks + s.length * s.step
-        here = expand(model, problem, parameters, shocks)
-        fall = jnp.where(s.step.any(), 1e-4 * s.length * s.decrement, 0.0)
-        accepted = here.value <= s.value - fall + 1e-12 * (1 + jnp.abs(s.value))
-        fresh = accepted & (s.refactor | (s.length < 1))
-        factor, factor_scale = lax.cond(
+    def trial(search: _Search) -> _Search:
+        last = search.proposal
+        shocks = last.shocks + last.length * last.step
+        here = expand(model, problem, values, shocks)
+        fall = jnp.where(last.step.any(), SUFFICIENT * last.length * last.decrement, 0.0)
+        accepted = here.value <= last.value - fall + 1e-12 * (1 + jnp.abs(last.value))
+
+        fresh = accepted & (last.refactor | (last.length < 1))
+        factor, scale = lax.cond(
             fresh,
-            lambda: (factor_at(model, problem, parameters, here, s.damping, ~s.close), here.scale),
-            lambda: (s.factor, s.factor_scale),
+            lambda: (
+                factor_at(model, problem, values, here, last.damping, ~last.close),
+                here.scale,
+            ),
+            lambda: (search.factor, search.factor_scale),
         )
-        pull = here.gradient * factor_scale / jnp.where(here.scale > 0, here.scale, 1.0)
-        # The first trial predicts how the rest follow the held shocks, which then move.
-        shifting = (s.trials == 0) & shift.any()
-        direction, state_step, _ = solve(factor, None, pull, shifting * pushed)
-        decrement = jnp.where(shifting, direction @ direction, -pull @ direction)
-        usable = jnp.isfinite(decrement)
+        gradient = here.gradient * scale / jnp.where(here.scale > 0, here.scale, 1.0)
+        shifting = (search.trials == 0) & shift.any()
+        direction, state_step, _ = solve(factor, None, gradient, shifting * offset)
+        # After a shift J is not comparable with its last value, so the next point is accepted.
+        value = jnp.where(shifting, 1e300, here.value)
+        decrement = jnp.where(shifting, direction @ direction, -gradient @ direction)
+        reached = last._replace(shocks=shocks + shifting * shift, value=value, fresh=fresh)
+        onward = _propose(reached, direction * scale, decrement, tolerance)
+        proposal = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), onward, _step_back(last))
+        return _Search(proposal, factor, scale, here, state_step, search.trials + 1)
 
-        # What another step would leave, judged by the last; a first one is taken on trust.
-        rate = jnp.where(jnp.isfinite(s.decrement), decrement / s.decrement, 0.02)
-        rate = jnp.where(fresh, 0.01 * decrement, rate)
-        eased = jnp.where(s.damping > 0.1, s.damping / 5, 0.0)
-        close = usable & (decrement < CLOSE)
-        exact = s.close & (s.damping == 0)
-        moved = {
-            "refactor": ~(rate < 1 / PROGRESS)
-            | ~usable
-            | (rate * decrement < tolerance)
-            | (fresh & ~exact & close),
-            "close": close,
-            "shocks": shocks + shifting * shift,
-            "step": jnp.where(usable, direction * factor_scale, 0.0),
-            "value": jnp.where(shifting, 1e300, here.value),
-            "decrement": decrement,
-            "length": 1.0,
-            "damping": jnp.where(usable | s.close, eased, jnp.maximum(4 * s.damping, 0.25)),
-            "fresh": fresh,
-            "converged": fresh & exact & (decrement < tolerance),
-        }
-        # A true Newton step is shortened; one from an old Hessian is given up for a true one.
-        refused = s._replace(
-            refactor=True, step=s.step * s.fresh, length=jnp.where(s.fresh, 0.3 * s.length, 1.0)
-        )
-        chosen = {k: jnp.where(accepted, v, getattr(refused, k)) for k, v in moved.items()}
-        return _Search(
-            factor,
-            factor_scale,
-            state_step=state_step,
-            expansion=here,
-            trials=s.trials + 1,
-            **chosen,
-        )
-
-    steps = 1 + problem.split(shocks)[1].shape[0]
-    by_shock, by_state = jnp.zeros_like(shocks), jnp.zeros((steps, problem.origin.size))
+    factor, scale, cold = old
+    by_shock = jnp.zeros_like(shocks)
+    by_state = jnp.zeros((1 + len(problem.split(shocks)[1]), problem.origin.size))
     blank = Expansion(jnp.zeros(()), by_shock, by_shock, by_shock, by_state, by_state)
-    start = _Search(old[0], old[1], old[2], ~old[2], shocks, by_shock, by_state, blank)
-    end = lax.while_loop(unfinished, trial, jax.tree.map(_strongly_typed, start))
-    states = end.expansion.states + jnp.where(end.converged, end.state_step, 0.0)
+    start = _Search(_Proposal(shocks, by_shock, cold, ~cold), factor, scale, blank, by_state)
+    # Python numbers in a loop's state would have JAX trace its body twice.
+    start = jax.tree.map(lambda a: jnp.asarray(a, dtype=jnp.result_type(a)), start)
+    end, factor, scale, here, state_step, _ = lax.while_loop(unfinished, trial, start)
+    states = here.states + jnp.where(end.converged, state_step, 0.0)
     numbers = jnp.stack([end.value, end.decrement, end.converged])
-    direction = end.step / jnp.where(end.factor_scale > 0, end.factor_scale, 1.0)
-    return end.shocks, states, numbers, end.expansion, end.factor, direction
+    return end.shocks, states, numbers, here, factor, end.step / jnp.where(scale > 0, scale, 1.0)
 
 
-def _strongly_typed(value: Any) -> jax.Array:
-    """Python numbers in a loop's state would have JAX trace its body twice."""
-    return jnp.asarray(value, dtype=jnp.result_type(value))
+def _propose(
+    reached: _Proposal, step: jax.Array, decrement: jax.Array, tolerance: jax.Array
+) -> _Proposal:
+    """Take `step` from the point just accepted, and choose the Hessian for the step after it."""
+    usable = jnp.isfinite(decrement)  # false where the Hessian is not positive definite
+    close = usable & (decrement < CLOSE)
+    exact = reached.close & (reached.damping == 0)
+    # The share of the decrement that one more step with this factorisation is likely to leave.
+    rate = jnp.where(jnp.isfinite(reached.decrement), decrement / reached.decrement, 0.02)
+    rate = jnp.where(reached.fresh, 0.01 * decrement, rate)
+    slow, nearly_done = ~(rate < 1 / PROGRESS), rate * decrement < tolerance
+    eased = jnp.where(reached.damping > 0.1, reached.damping / 5, 0.0)
+    raised = jnp.maximum(4 * reached.damping, FIRST_DAMPING)
+    return reached._replace(
+        step=jnp.where(usable, step, 0.0),
+        refactor=slow | ~usable | nearly_done | (reached.fresh & ~exact & close),
+        close=close,
+        decrement=decrement,
+        length=1.0,
+        damping=jnp.where(usable | reached.close, eased, raised),
+        converged=reached.fresh & exact & (decrement < tolerance),
+    )
+
+
+def _step_back(last: _Proposal) -> _Proposal:
+    """A true Newton step is shortened. One from an old Hessian is given up for a true one."""
+    length = jnp.where(last.fresh, SHORTENING * last.length, 1.0)
+    return last._replace(refactor=True, step=last.step * last.fresh, length=length)

@@ -1,46 +1,59 @@
-"""Variance and correlation parameters, and the unbounded scale on which they are optimised."""
+"""A model's parameters θ: their names, their kinds, and the scale on which they are optimised."""
 
 from dataclasses import dataclass, replace
-from math import asinh, atanh, cosh, log, sinh, tanh
-from typing import Literal
+from math import asinh, atanh, log
+from typing import Any, Literal
 
 import numpy as np
+
+from gadus.core.arrays import Array
 
 # An sd with no prior is KNEE × sinh(x): like a logarithm when large, but linear through zero, so
 # that a variance of zero is an ordinary minimum with a positive curvature.
 KNEE = 0.05
-FLOOR = 1e-6
+SMALLEST_SD = 1e-6
 MAX_CORRELATION = 0.98
+
+# θ as a model declares it: a NamedTuple of its own, whose fields each hold a Parameter or a list of
+# them. The model's equations receive the same NamedTuple, with numbers and arrays in their place.
+Theta = Any
+ThetaField = Any
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A standard deviation, which the model receives as its logarithm, or a correlation.
+    """One number of θ. The search works on x, a transform of it that has no bounds.
 
-    prior: (median, sd) of a normal prior on log sd or on atanh of the correlation.
+    prior: (median, sd) of a normal prior on x, which is then log sd, atanh of a correlation, or
+        the real number itself.
     information: a guess at the curvature on that same scale, to size the first steps.
     """
 
     name: str
     start: float
-    kind: Literal["sd", "correlation"] = "sd"
+    kind: Literal["sd", "correlation", "real"] = "sd"
     estimated: bool = True
     prior: tuple[float, float] | None = None
     information: float = 10.0
 
     def unbounded(self, value: float) -> float:
+        """The x of a value."""
         if self.kind == "correlation":
             return atanh(value / MAX_CORRELATION)
-        return log(value) if self.prior else asinh(value / KNEE)
+        if self.kind == "sd":
+            return log(value) if self.prior else asinh(value / KNEE)
+        return value
 
-    def for_model(self, x: float) -> tuple[float, float]:
-        """What the model receives, and its derivative by x."""
+    def at(self, x: Any) -> tuple[Array, Array]:
+        """The value at x, and its derivative with respect to x."""
         if self.kind == "correlation":
-            return MAX_CORRELATION * tanh(x), MAX_CORRELATION / cosh(x) ** 2
+            return MAX_CORRELATION * np.tanh(x), MAX_CORRELATION / np.cosh(x) ** 2
+        if self.kind == "real":
+            return x, np.ones_like(x)
         if self.prior:
-            return x, 1.0
-        variance = (KNEE * sinh(x)) ** 2 + FLOOR**2
-        return 0.5 * log(variance), KNEE**2 * sinh(x) * cosh(x) / variance
+            return np.exp(x), np.exp(x)
+        sd = np.hypot(KNEE * np.sinh(x), SMALLEST_SD)
+        return sd, KNEE**2 * np.sinh(x) * np.cosh(x) / sd
 
     def penalty(self, x: float) -> tuple[float, float]:
         """The negative log prior, up to a constant, and its derivative."""
@@ -49,6 +62,16 @@ class Parameter:
         median, sd = self.prior
         distance = (x - self.unbounded(median)) / sd
         return 0.5 * distance**2, distance / sd
+
+    def guess_curvature(self, x: float) -> float:
+        """The `information`, carried over to x."""
+        value, slope = self.at(x)
+        return self.information * min(float(slope / value if self.kind == "sd" else slope) ** 2, 1)
+
+
+def flatten(theta: Theta) -> list[Parameter]:
+    """The parameters in the order of θ's fields."""
+    return [p for field in theta for p in (field if isinstance(field, list) else [field])]
 
 
 def jittered(parameters: list[Parameter], sd: float, rng: np.random.Generator) -> list[Parameter]:

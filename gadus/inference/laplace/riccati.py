@@ -1,7 +1,10 @@
-"""Step-by-step elimination of a state-space Hessian, so that cost is linear in steps.
+"""The Riccati recursion, which eliminates the shocks a step at a time: cost is linear in steps.
 
-The quadratic is  Σ ½ v'Hv + g'v + ½ z'Ez + h'z  with  v[t] = F[t-1] v[t-1] + c[t] + G[t] z[t].
-The Riccati recursion is the block Cholesky factorisation of its Hessian in z.
+It minimises the quadratic
+
+    Σ ½ u'Wu + g'u + ½ z'Ez + h'z    where    u[t] = F[t-1] u[t-1] + c[t] + G[t] z[t]
+
+and is the block Cholesky factorisation of its Hessian H in z (docs/engine.md, eq. 5 and 6).
 """
 
 from typing import Any, NamedTuple
@@ -13,132 +16,155 @@ from jax import lax
 
 from gadus.core.arrays import Array
 
-# Per-shock arrays come as a pair, because the root has more shocks than the later steps.
-Pair = tuple[Any, Any]
+# An array for the initial shocks and one for the innovations, as the two differ in number.
+Pair = tuple[jax.Array, jax.Array]
 
 
 class Stage(NamedTuple):
     """Eliminated steps, stacked on the first axis."""
 
-    loading: Any  # G, (n, m)
-    curvature: Any  # P, (n, n): the Hessian in v of this and all later costs
-    root_covariance: Any  # X, (m, m): given the past, the shocks have covariance X'X
+    loading: jax.Array  # G, (n, m)
+    curvature: jax.Array  # P, (n, n): the Hessian in u of this and all later terms
+    covariance_root: jax.Array  # X, (m, m): given the past, the shocks have covariance X'X
 
 
 class Factor(NamedTuple):
-    root: Stage  # a stack of one
-    later: Stage
-    feedback: Any  # (T - 1, m, n): the shocks move by minus this times the previous state's move
-    passing: Any  # (T - 1, n, n): F less G times feedback, so how that move is passed on
-    half_log_det: Any  # NaN unless the Hessian is positive definite
+    initial: Stage  # a stack of one
+    innovations: Stage
+    gain: jax.Array  # K, (T - 1, m, n): the best shocks move by -K times the last state's move
+    propagation: jax.Array  # A = F - G K, (T - 1, n, n): how that move then reaches the next state
+    half_log_det: jax.Array  # NaN unless H is positive definite
 
 
-def blank_factor(steps: int, states: int, root: int, later: int) -> Factor:
+def blank_factor(steps: int, states: int, initial: int, innovations: int) -> Factor:
     """Zeros of the right shapes, for compiled code that may or may not be given a factor."""
+    zeros: Any = np.zeros
 
     def stage(count: int, m: int) -> Stage:
-        return Stage(*(np.zeros((count, *s)) for s in ((states, m), (states, states), (m, m))))
+        return Stage(*(zeros((count, *s)) for s in ((states, m), (states, states), (m, m))))
 
-    stacked, feedback = stage(steps - 1, later), np.zeros((steps - 1, later, states))
-    return Factor(stage(1, root), stacked, feedback, stacked.curvature, np.zeros(()))
+    later, gain = stage(steps - 1, innovations), zeros((steps - 1, innovations, states))
+    return Factor(stage(1, initial), later, gain, later.curvature, zeros(()))
 
 
-def factorise(hessian: jax.Array, jacobian: jax.Array, loading: Pair, diagonal: Pair) -> Factor:
-    """Eliminate the shocks from the last step to the first."""
+def factorise(
+    hessian: jax.Array,
+    jacobian: jax.Array,
+    loading: Pair,
+    diagonal: Pair,
+    off_diagonal: jax.Array | float,
+) -> Factor:
+    """Eliminate the shocks from the last step to the first.
 
-    def eliminate(curvature: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
-        cross = _product(g.T, curvature)
-        lower = lax.linalg.cholesky(cross @ g + jnp.diag(e), symmetrize_input=False)
-        return cross, lax.linalg.triangular_solve(lower, jnp.eye(e.size), lower=True)
+    E is `diagonal`, plus `off_diagonal` for innovations that are correlated.
+    """
+
+    def eliminate(p: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """G'P, and the X for which X'X = (G'PG + E)⁻¹."""
+        cross = _product(g.T, p)
+        lower = lax.linalg.cholesky(cross @ g + e, symmetrize_input=False)
+        return cross, lax.linalg.triangular_solve(lower, jnp.eye(len(e)), lower=True)
 
     def step(future: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
-        h, f, g, e = inputs
-        curvature = h + future
-        cross, inverse = eliminate(curvature, g, e)
-        feedback = _product(inverse.T, inverse) @ (cross @ f)
-        passing = f - g @ feedback
-        return _product(f.T, curvature @ passing), (curvature, inverse, feedback, passing)
+        w, f, g, e = inputs
+        p = w + future
+        cross, x = eliminate(p, g, jnp.diag(e) + off_diagonal)
+        gain = _product(x.T, x) @ (cross @ f)
+        propagation = f - g @ gain
+        return _product(f.T, p @ propagation), (p, x, gain, propagation)
 
-    inputs = (hessian[1:], jacobian, loading[1], diagonal[1])
-    future, later = lax.scan(step, jnp.zeros_like(hessian[0]), inputs, reverse=True)
-    _, inverse = eliminate(hessian[0] + future, loading[0], diagonal[0])
-    root = Stage(loading[0][None], hessian[:1] + future, inverse[None])
-    pivots = [jnp.diagonal(x, axis1=-2, axis2=-1) for x in (inverse, later[1])]
-    half_log_det = -sum(jnp.log(p).sum() for p in pivots)
-    return Factor(root, Stage(loading[1], *later[:2]), later[2], later[3], half_log_det)
+    end, inputs = jnp.zeros_like(hessian[0]), (hessian[1:], jacobian, loading[1], diagonal[1])
+    future, (p, x, gain, propagation) = lax.scan(step, end, inputs, reverse=True)
+    _, x0 = eliminate(hessian[0] + future, loading[0], jnp.diag(diagonal[0]))
+    initial = Stage(loading[0][None], hessian[:1] + future, x0[None])
+    half_log_det = -jnp.log(jnp.diag(x0)).sum() - jnp.log(jnp.diagonal(x, 0, 1, 2)).sum()
+    return Factor(initial, Stage(loading[1], p, x), gain, propagation, half_log_det)
 
 
-def solve(factor: Factor, slope: Any, pull: Any, offset: Any) -> tuple[Any, Any, Any]:
-    """Minimise with g = slope (T, n), h = pull (k,) and c = offset (T, n); None is zero.
+def solve(
+    factor: Factor, g: jax.Array | None, h: jax.Array | None, c: jax.Array | None
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The shocks, states and multipliers at the minimum, given g (T, n), h (k,) and c (T, n).
 
-    Gives the shocks, the states and the multipliers of the state equation.
+    None stands for zeros, and saves the work.
     """
-    root, later, feedback, passing, _ = factor
-    count = root.loading.shape[-1]
-    pull = jnp.zeros(count + feedback[..., 0].size) if pull is None else pull
-    pulls = pull[None, :count], pull[count:].reshape(feedback.shape[:2])
-    curvature = jnp.concatenate([root.curvature, later.curvature])
-    nothing = jnp.zeros(curvature.shape[:2])
-    direct = nothing if slope is None else slope
-    shifted = nothing if offset is None else _times(curvature, offset)
+    initial, later, gain, propagation, _ = factor
+    count = initial.loading.shape[-1]
+    h = jnp.zeros(count + gain[..., 0].size) if h is None else h
+    h_by_stage = h[None, :count], h[count:].reshape(gain.shape[:2])
+    p = jnp.concatenate([initial.curvature, later.curvature])
+    zeros = jnp.zeros(p.shape[:2])
+    direct = zeros if g is None else g
+    from_offset = zeros if c is None else _times(p, c)
 
-    sent = -_times(feedback.mT, pulls[1])
-    if slope is not None or offset is not None:
-        sent += _times(passing.mT, (direct + shifted)[1:])
-    total = direct + _recur(passing.mT, sent, nothing[0], reverse=True)
+    # Backwards: the slope in each state of this and all later terms, at their best shocks.
+    sent_back = -_times(gain.mT, h_by_stage[1])
+    if g is not None or c is not None:
+        sent_back += _times(propagation.mT, (direct + from_offset)[1:])
+    slope = direct + _recur(propagation.mT, sent_back, zeros[0], reverse=True)
 
-    shocks, pushes = [], []
-    for stage, h, force in zip((root, later), pulls, jnp.split(total + shifted, [1]), strict=True):
-        x = stage.root_covariance
-        shocks.append(-_times(x.mT, _times(x, h + _times(stage.loading.mT, force))))
+    # Forwards: the best shocks if the last state did not move, and then the moves.
+    shocks, pushes, slopes = [], [], jnp.split(slope + from_offset, [1])
+    for stage, own, passed in zip((initial, later), h_by_stage, slopes, strict=True):
+        x = stage.covariance_root
+        shocks.append(-_times(x.mT, _times(x, own + _times(stage.loading.mT, passed))))
         pushes.append(_times(stage.loading, shocks[-1]))
-    push = jnp.concatenate(pushes) + (0.0 if offset is None else offset)
-    states = _recur(passing, push[1:], push[0])
-    moved = jnp.append(shocks[0], shocks[1] - _times(feedback, states[:-1]))
-    return moved, states, total + _times(curvature, states)
+    push = jnp.concatenate(pushes) + (0.0 if c is None else c)
+    states = _recur(propagation, push[1:], push[0])
+    moved = jnp.append(shocks[0], shocks[1] - _times(gain, states[:-1]))
+    return moved, states, slope + _times(p, states)
 
 
-def respond(factor: Factor, offsets: Array) -> tuple[Array, Array]:
-    """The states and multipliers that `solve` gives for several offsets, (T, n, sets).
+def solve_many(factor: Factor, offsets: Array) -> tuple[Array, Array]:
+    """The states and multipliers that `solve` gives for several c, (T, n, sets).
 
     In NumPy, so that a new number of sets compiles nothing.
     """
-    root, later, _, passing, _ = jax.tree.map(np.asarray, factor)
-    curvature = np.concatenate([root.curvature, later.curvature])
-    own = curvature @ offsets
-    force = own.copy()
-    for t in reversed(range(len(passing))):
-        force[t] += passing[t].T @ force[t + 1]
-    spreads = [stage.loading @ stage.root_covariance.mT for stage in (root, later)]
-    states = offsets - np.concatenate([s @ s.mT for s in spreads]) @ force
-    for t in range(len(passing)):
-        states[t + 1] += passing[t] @ states[t]
-    return states, force - own + curvature @ states
+    initial, later, _, propagation, _ = jax.tree.map(np.asarray, factor)
+    p = np.concatenate([initial.curvature, later.curvature])
+    own = p @ offsets
+    slope = own.copy()
+    for t in reversed(range(len(propagation))):
+        slope[t] += propagation[t].T @ slope[t + 1]
+    spreads = [stage.loading @ stage.covariance_root.mT for stage in (initial, later)]
+    states = offsets - np.concatenate([s @ s.mT for s in spreads]) @ slope
+    for t in range(len(propagation)):
+        states[t + 1] += propagation[t] @ states[t]
+    return states, slope - own + p @ states
 
 
-def covariances(factor: Factor) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """Blocks of the inverse Hessian.
+class Covariances(NamedTuple):
+    """The blocks of H⁻¹ that are needed. Compiled code leaves out those that it does not use."""
 
-    Gives the covariance of each state (T, n, n), the derivative of half the log determinant with
-    respect to each Jacobian (T - 1, n, n), and the variance of each shock.
-    """
+    states: jax.Array  # (T, n, n)
+    sensitivity: jax.Array  # (T - 1, n, n): the derivative of ½ log det H with respect to each F
+    shock_variances: jax.Array  # (k,)
+    innovations: jax.Array  # (T - 1, m, m)
 
-    def fresh(stage: Stage) -> jax.Array:
-        spread = _product(stage.loading, stage.root_covariance.mT)
+
+def covariances(factor: Factor) -> Covariances:
+    """Carry the covariance of the states forward: Σ[t] = A Σ[t-1] A' + G X'X G'."""
+
+    def added(stage: Stage) -> jax.Array:
+        spread = _product(stage.loading, stage.covariance_root.mT)
         return _product(spread, spread.mT)
 
     def step(previous: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
-        stage, feedback, passing = inputs
-        cross = passing @ previous  # of this state with the previous one
-        covariance = _product(cross, passing.T) + fresh(stage)
-        return covariance, (covariance, stage.curvature @ cross, feedback @ previous)
+        stage, gain, propagation = inputs
+        cross = propagation @ previous  # of this state with the previous one
+        covariance = _product(cross, propagation.T) + added(stage)
+        return covariance, (covariance, stage.curvature @ cross, gain @ previous)
 
-    root, later, feedback, passing, _ = factor
-    first = fresh(root)
-    _, (rest, sensitivity, moved) = lax.scan(step, first[0], (later, feedback, passing))
-    own = [(stage.root_covariance**2).sum(axis=1) for stage in (root, later)]
-    variance = jnp.append(own[0], own[1] + (moved * feedback).sum(axis=-1))
-    return jnp.concatenate([first, rest]), sensitivity, variance
+    initial, later, gain, propagation, _ = factor
+    first, x = added(initial), later.covariance_root
+    _, (rest, sensitivity, moved) = lax.scan(step, first[0], (later, gain, propagation))
+    variances = (x**2).sum(axis=1) + (moved * gain).sum(axis=-1)
+    return Covariances(
+        states=jnp.concatenate([first, rest]),
+        sensitivity=sensitivity,
+        shock_variances=jnp.append((initial.covariance_root**2).sum(axis=1), variances),
+        innovations=_product(x.mT, x) + _product(moved, gain.mT),
+    )
 
 
 def _recur(matrices: jax.Array, added: jax.Array, start: jax.Array, reverse: bool = False) -> Any:

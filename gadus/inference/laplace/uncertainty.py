@@ -1,58 +1,111 @@
-"""The joint Gaussian approximation to the states: the delta method, and draws."""
+"""The joint normal approximation to states and parameters: the delta method, and draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, Tensor
 from gadus.inference.compiling import compiled
+from gadus.inference.laplace.model import Model, Naming, StepData
+from gadus.inference.laplace.parameters import Theta
 from gadus.inference.laplace.riccati import Factor, Stage, solve
 from gadus.inference.precision import double_precision
 
+# (model, one step's state, θ, that step's data) -> (q,) quantities to report
+Reporter = Callable[[Any, jax.Array, Theta, StepData], Tensor]
 
-@dataclass(frozen=True, eq=False)
+
+class Slopes(NamedTuple):
+    """How q reported quantities of each step change with its state, and with the errors of θ."""
+
+    by_state: Array  # (T, q, n)
+    by_theta: Array  # (T, q, p), through the state too, for each column of `Uncertainty.spread`
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Uncertainty:
-    """Uncertainty given the parameters, plus that which their own errors pass on (TMB's sdreport).
+    """Uncertainty given θ, plus what the errors of θ pass on (docs/engine.md, eq. 10).
 
-    states: (T, n) estimates. covariance: (T, n, n), given the parameters.
-    spread: (T, n, p), the move in the states for one standard error in each independent direction
-    of the parameters.
+    states: (T, n) estimates. values: the estimate of θ, as a vector.
+    covariance: (T, n, n) of the states, given θ.
+    spread, value_spread: (T, n, p) and (values, p), the moves of the states and of θ for one
+        standard error in each of p independent directions.
     scale: the sd that multiplies the inverse of `factor`.
     """
 
+    model: Model
+    naming: Naming
     states: Array
+    values: Array
     covariance: Array
     spread: Array
+    value_spread: Array
     factor: Factor
     scale: float = 1.0
 
-    def variance(self, gradients: Array) -> Array:
-        """(T, q) variances of q functions of each step's state, from their gradients (T, q, n)."""
-        given = ((gradients @ self.covariance) * gradients).sum(axis=-1)
-        return np.maximum(given, 0.0) + ((gradients @ self.spread) ** 2).sum(axis=-1)
+    @property
+    def state_std_errors(self) -> Array:
+        """(T, n) standard errors of the states themselves."""
+        return self.std_errors(Slopes(np.eye(self.states.shape[1]), self.spread))
 
     @double_precision()
-    def covariance_with(self, gradient: Array) -> Array:
-        """(T, n) covariance of the states with one function of them all, of gradient (T, n)."""
-        given = np.asarray(_inverse_times(self.factor, gradient))
-        passed_on = self.spread @ np.einsum("tn,tnp->p", gradient, self.spread)
-        return self.scale**2 * given + passed_on
+    def differentiate(self, reporter: Reporter, data: StepData) -> Slopes:
+        """The slopes of any function of a step's state and θ. `data` has T rows.
+
+        It compiles once for each reporter, so pass a function of a module, not a closure.
+        """
+        jacobians = _jacobians(reporter, self.model, self.naming, self.states, self.values, data)
+        by_state, by_value = map(np.asarray, jacobians)
+        return Slopes(by_state, by_state @ self.spread + by_value @ self.value_spread)
+
+    def std_errors(self, slopes: Slopes) -> Array:
+        """(T, q) standard errors of the reported quantities, as TMB's sdreport gives them."""
+        given_theta = ((slopes.by_state @ self.covariance) * slopes.by_state).sum(axis=-1)
+        return np.sqrt(np.maximum(given_theta, 0.0) + (slopes.by_theta**2).sum(axis=-1))
+
+    @double_precision()
+    def contrast_std_errors(self, slopes: Slopes, quantity: int, weights: Array) -> Array:
+        """(T,) standard errors of one quantity less its mean over steps with these `weights`."""
+        by_state, by_theta = (part[:, quantity] for part in slopes)
+        with_states = np.asarray(_inverse_times(self.factor, by_state * weights[:, None]))
+        with_mean = self.scale**2 * (by_state * with_states).sum(axis=1)
+        with_mean += by_theta @ (weights @ by_theta)
+        own = self.std_errors(Slopes(by_state[:, None], by_theta[:, None]))[:, 0] ** 2
+        variance = np.maximum(own - 2 * with_mean + weights @ with_mean, 0.0)
+        return np.where(weights == 1, 0.0, np.sqrt(variance))
 
     def draw(self, n: int, rng: np.random.Generator, steps: int | None = None) -> Array:
         """(steps, states, n) joint draws of the first `steps` states."""
-        root, later, _, passing, _ = jax.tree.map(np.asarray, self.factor)
+        initial, later, _, propagation, _ = jax.tree.map(np.asarray, self.factor)
         steps = steps or len(self.states)
 
-        def fresh(stage: Stage, count: int) -> Array:
-            spread = self.scale * stage.loading[:count] @ stage.root_covariance[:count].mT
+        def added(stage: Stage, count: int) -> Any:
+            spread = self.scale * stage.loading[:count] @ stage.covariance_root[:count].mT
             return spread @ rng.standard_normal((count, spread.shape[-1], n))
 
         passed_on = self.spread[:steps] @ rng.standard_normal((self.spread.shape[-1], n))
-        errors = np.concatenate([fresh(root, 1), fresh(later, steps - 1)])
+        errors = np.concatenate([added(initial, 1), added(later, steps - 1)])
         for t in range(steps - 1):
-            errors[t + 1] += passing[t] @ errors[t]
+            errors[t + 1] += propagation[t] @ errors[t]
         return self.states[:steps, :, None] + passed_on + errors
+
+
+@compiled(static=3)
+def _jacobians(
+    reporter: Reporter,
+    model: Model,
+    naming: Naming,
+    states: jax.Array,
+    values: jax.Array,
+    data: StepData,
+) -> tuple[jax.Array, jax.Array]:
+    def report(state: jax.Array, values: jax.Array, step: StepData) -> Tensor:
+        return reporter(model, state, naming.theta(values), step)
+
+    return jax.vmap(jax.jacrev(report, argnums=(0, 1)), (0, None, 0))(states, values, data)
 
 
 @compiled()

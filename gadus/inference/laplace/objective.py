@@ -1,0 +1,119 @@
+"""What the outer search minimises, as a function of x: the estimated θ, then any fixed effects."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from gadus.core.arrays import Array
+from gadus.inference.laplace.marginal import Marginal, laplace
+from gadus.inference.laplace.model import Model, Problem
+from gadus.inference.laplace.newton import Mode, find_mode
+from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.riccati import solve_many
+
+# The Newton decrement at which the search stops. Among many fixed effects each digit costs more.
+TOLERANCE, TOLERANCE_WITH_FIXED_EFFECTS = 1e-7, 2e-4
+EXACT = 1e-12  # the decrement of a mode that is found to full precision
+DIFFERENCE = 5e-4  # the step in x of a finite difference
+
+
+class Evaluated(NamedTuple):
+    """The objective at one x."""
+
+    x: Array  # estimated parameters, then fixed effects
+    value: float
+    gradient: Array
+    mode: Mode
+    marginal: Marginal
+
+
+class Objective:
+    """The negative log marginal posterior. `fixed` lists the shocks that are fixed effects."""
+
+    def __init__(
+        self,
+        model: Model,
+        problem: Problem,
+        parameters: Sequence[Parameter],
+        fixed: Array,
+        expected_information: bool,
+    ) -> None:
+        self.model, self.parameters, self.fixed = model, parameters, fixed
+        self.expected_information = expected_information
+        self.estimated = [i for i, parameter in enumerate(parameters) if parameter.estimated]
+        flat = problem.flat.copy()
+        flat[fixed] = False
+        self.problem = problem._replace(flat=flat)
+        self.on_device = jax.device_put(self.problem)
+        self.starts = np.array([parameter.unbounded(parameter.start) for parameter in parameters])
+        self.tolerance = TOLERANCE_WITH_FIXED_EFFECTS if fixed.size else TOLERANCE
+        self.evaluations = 0
+
+    def transform(self, x: Array) -> Array:
+        """Four rows: the values of θ, their slopes in x, their penalties, and those slopes."""
+        unbounded = self.starts.copy()
+        unbounded[self.estimated] = x[: len(self.estimated)]
+        pairs = zip(self.parameters, unbounded.tolist(), strict=True)
+        return np.array([(*p.at(u), *p.penalty(u)) for p, u in pairs]).T
+
+    def at(self, x: Array, shocks: Array, near: Mode | None, tolerance: float) -> Evaluated | None:
+        """None where the shocks have no mode."""
+        self.evaluations += 1
+        values, slopes, penalty, penalty_slopes = self.transform(x)
+        shocks = shocks.copy()
+        shocks[self.fixed] = x[len(self.estimated) :]
+        mode = find_mode(self.model, self.on_device, values, shocks, tolerance, near)
+        if not mode.converged:
+            return None
+        marginal = laplace(self.model, self.on_device, values, mode, self.expected_information)
+        gradient = (marginal.gradient * slopes + penalty_slopes)[self.estimated]
+        if self.fixed.size:
+            gradient = np.append(gradient, self.problem.by_shock(marginal.multipliers)[self.fixed])
+        value = marginal.value + penalty[self.estimated].sum()
+        return (
+            Evaluated(x, value, gradient, mode, marginal) if np.isfinite(gradient).all() else None
+        )
+
+    def __call__(self, x: Array, near: Evaluated, decrement: float) -> Evaluated | None:
+        """For the search: the further it is from its end, the rougher the mode may be."""
+        # The last point must be exact, as the Hessian is measured by differences from it.
+        last = decrement < 10 * self.tolerance
+        tolerance = EXACT if last else min(0.01 * decrement, 0.1)
+        return self.at(x, near.mode.shocks, near.mode, tolerance)
+
+    def joint_curvature(self, point: Evaluated) -> tuple[Array, Array]:
+        """The fixed effects' Hessian from J alone, and how the states move with them."""
+        count, size = len(self.estimated), point.x.size
+        hessian, response = np.zeros((size, size)), np.zeros((*point.mode.states.shape, size))
+        if self.fixed.size:
+            units = np.zeros((point.mode.shocks.size, self.fixed.size))
+            units[self.fixed, np.arange(self.fixed.size)] = 1
+            moved, multipliers = solve_many(point.mode.factor, self.problem.by_state(units))
+            hessian[count:, count:] = self.problem.by_shock(multipliers)[self.fixed]
+            response[..., count:] = moved
+        return hessian, response
+
+    def guess_curvature(self, point: Evaluated) -> Array:
+        """A Hessian to start a search with."""
+        hessian, _ = self.joint_curvature(point)
+        for i, j in enumerate(self.estimated):
+            hessian[i, i] = self.parameters[j].guess_curvature(point.x[i])
+        return hessian
+
+    def curvature(self, point: Evaluated, differenced: Array) -> tuple[Array, Array] | None:
+        """The Hessian in x and the states' response to x, by differences of the exact gradient."""
+        hessian, response = self.joint_curvature(point)
+        columns = np.zeros((point.x.size, differenced.size))
+        for column, i in enumerate(differenced):
+            x = point.x.copy()
+            x[i] += DIFFERENCE
+            # So short a move needs one step, which this tolerance lets the search stop after.
+            moved = self.at(x, point.mode.shocks, point.mode, 1e-3)
+            if moved is None:
+                return None
+            columns[:, column] = (moved.gradient - point.gradient) / DIFFERENCE
+            response[..., i] = (moved.mode.states - point.mode.states) / DIFFERENCE
+        hessian[differenced], hessian[:, differenced] = columns.T, columns
+        return (hessian + hessian.T) / 2, response
