@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,47 @@ class Survey:
         """(years, ages) index with the offset taken out; NaN where it has no weight."""
         offset = 0.0 if self.log_offset is None else self.log_offset
         return np.where(self.weights > 0, self.index * np.exp(-offset), np.nan)
+
+
+# What an index without ages follows. population/indices.py has the formula of each.
+IndexKind = Literal["ssb", "biomass", "exploitable-biomass", "numbers", "catch", "fbar"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BiomassIndex:
+    """A survey with one number a year and no ages, such as an egg survey or a catch rate.
+
+    Parameters
+    ----------
+    name : str
+        A name that no other survey of the stock has.
+    index : array (years,)
+        NaN where nothing was observed.
+    timing : array (years, 2)
+        The start and the end of the survey, as fractions of the year.
+    kind : {"ssb", "biomass", "exploitable-biomass", "numbers", "catch", "fbar"}
+        What the index is proportional to.
+    weight : array (years,), optional
+        The relative precision of each observation; 1 by default.
+
+    Examples
+    --------
+    >>> gadus.load_stock("cod-3m").biomass_indices
+    ()
+    """
+
+    name: str
+    index: Array
+    timing: Array
+    kind: IndexKind
+    weight: Array | None = None
+
+
+class SamConfig(NamedTuple):
+    """The model.cfg that lay beside a stock's files. Only the preset `sam` interprets it."""
+
+    text: str
+    fleets: tuple[str, ...]  # the surveys of both kinds, in the order of its rows after the catch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,6 +210,8 @@ class Stock:
         The years in which management changed mortality abruptly.
     surveys : tuple of Survey
         The indices of abundance at age.
+    biomass_indices : tuple of BiomassIndex
+        The indices without ages.
     catch_numbers, catch_weight : array (years, ages), optional
         The catch at age and its mean weights. A row of NaN is a year without catch at age.
     catch_total : array (years,), optional
@@ -179,6 +222,8 @@ class Stock:
         The fraction of the year at which those weights were sampled.
     presets : mapping
         Stored settings, by model and then by the name of the preset.
+    sam_config : SamConfig, optional
+        SAM's model.cfg, if the stock came with one.
     units : mapping
         The units of "numbers", "weight" and "biomass", for labels.
     credit : str
@@ -208,12 +253,14 @@ class Stock:
     blim: Blim = Blim()
     break_years: tuple[int, ...] = ()
     surveys: tuple[Survey, ...] = ()
+    biomass_indices: tuple[BiomassIndex, ...] = ()
     catch_numbers: Array | None = None
     catch_weight: Array | None = None
     catch_total: Array | None = None
     sampled_weight: Array | None = None
     sampled_weight_timing: float = 0.0
     presets: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
+    sam_config: SamConfig | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     credit: str = ""
     assumptions: tuple[str, ...] = ()
@@ -262,12 +309,15 @@ class Stock:
         """
         rows = (self.years >= first) & (self.years <= last)
 
-        def cut(record: Stock | Survey, names: tuple[str, ...]) -> dict[str, Any]:
+        def cut(record: object, names: tuple[str, ...]) -> dict[str, Any]:
             tables = {name: getattr(record, name) for name in names}
             return {name: table[rows] for name, table in tables.items() if table is not None}
 
         surveys = tuple(replace(s, **cut(s, (*SURVEY_TABLES, "timing"))) for s in self.surveys)
-        return replace(self, surveys=surveys, **cut(self, (*STOCK_TABLES, "years", "catch_total")))
+        by_year = ("index", "timing", "weight")
+        indices = tuple(replace(index, **cut(index, by_year)) for index in self.biomass_indices)
+        tables = cut(self, (*STOCK_TABLES, "years", "catch_total"))
+        return replace(self, surveys=surveys, biomass_indices=indices, **tables)
 
     def __repr__(self) -> str:
         ages, surveys = age_spans(self.ages, self.plus_group), counted(len(self.surveys), "survey")

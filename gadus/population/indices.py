@@ -1,0 +1,43 @@
+"""What an index without ages follows, for the truth and the estimators alike."""
+
+from typing import Any
+
+from gadus.core.arrays import Array, Tensor, namespace
+from gadus.population.cohorts import (
+    Biology,
+    baranov_catch,
+    log_survival_to_survey,
+    spawning_biomass,
+)
+from gadus.stocks.stock import IndexKind
+
+
+def indexed_quantity(
+    kind: IndexKind,
+    numbers: Tensor,
+    f: Tensor,
+    m: Tensor,
+    biology: Biology,
+    timing: Tensor,
+    fbar_weights: Tensor,
+) -> Array:
+    """The quantity (...) from tables (..., ages). `timing` (..., 2) is the survey's start and end.
+
+    As in SAM, only biomass and numbers are taken at the survey's own time, its midpoint.
+    """
+    xp = namespace(numbers, f)
+    by_age: Any
+    if kind == "ssb":
+        return spawning_biomass(numbers, f, m, biology)
+    if kind == "catch":
+        by_age = baranov_catch(numbers, f, m) * biology.catch_weight
+    elif kind == "fbar":
+        by_age = f * fbar_weights
+    elif kind == "exploitable-biomass":
+        selection = f / f.sum(axis=-1, keepdims=True)
+        by_age = selection * numbers * xp.exp(-(f + m) / 2) * biology.catch_weight
+    else:
+        midpoint = timing.mean(axis=-1, keepdims=True)
+        alive = numbers * xp.exp(log_survival_to_survey(f + m, midpoint))
+        by_age = alive * biology.stock_weight if kind == "biomass" else alive
+    return by_age.sum(axis=-1)

@@ -1,0 +1,26 @@
+"""The layout of SAM's model.cfg: a line `$name` opens a block of rows, and `#` starts a comment."""
+
+from gadus.stocks.stock import IndexKind
+
+# SAM's codes in keyBiomassTreat.
+INDEX_KINDS: dict[int, IndexKind] = {
+    0: "ssb",
+    1: "catch",
+    2: "exploitable-biomass",
+    5: "biomass",
+    6: "numbers",
+    10: "fbar",
+}
+
+
+def config_blocks(text: str) -> dict[str, list[list[str]]]:
+    """The words of each row of each block, without quotes. Nothing in the file is run."""
+    blocks: dict[str, list[list[str]]] = {}
+    rows: list[list[str]] = []
+    for line in text.splitlines():
+        words = line.partition("#")[0].replace('"', " ").split()
+        if words and words[0].startswith("$"):
+            rows = blocks[words.pop(0)[1:]] = []
+        if words:
+            rows.append(words)
+    return blocks
