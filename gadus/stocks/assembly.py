@@ -11,14 +11,16 @@ from gadus.core.errors import InputError
 from gadus.core.settings import validate
 from gadus.core.wording import age_spans, spans
 from gadus.stocks import defaults
-from gadus.stocks.axes import StockAxes, choose_axes
+from gadus.stocks.axes import StockAxes
 from gadus.stocks.checks import check_ages_line_up, check_catch_total
+from gadus.stocks.extent import choose_axes
 from gadus.stocks.io.description import StockDescription
 from gadus.stocks.io.sources import Sources
 from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable
-from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
-from gadus.stocks.surveys import build_survey
+from gadus.stocks.sam_settings import read_sam_settings
+from gadus.stocks.stock import STOCK_TABLES, BiomassIndex, Blim, Stock, Survey
+from gadus.stocks.surveys import build_biomass_index, build_survey
 from gadus.storage.files import refuse_newer_format
 
 
@@ -32,11 +34,12 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
     indices = _indices(description, sources)
     stated = description.ages and range(description.ages[0], description.ages[1] + 1)
     check_ages_line_up({k: t for k, t in tables.items() if k != "catch_total"}, stated, notes)
-    axes = choose_axes(description, tables, list(indices.values()), where, notes)
-    built = [
-        build_survey(label, entry, table, axes, sources)
-        for entry, (label, table) in zip(description.surveys, indices.items(), strict=True)
-    ]
+    sam = read_sam_settings(description, list(indices), sources)
+    axes = choose_axes(description, tables, list(indices.values()), sam, where, notes)
+    built = []
+    for entry, (label, table) in zip(description.surveys, indices.items(), strict=True):
+        build = build_biomass_index if table.ages is None else build_survey
+        built.append(build(label, entry, table, axes, sam, sources))
     if built and not any(built):
         raise InputError(
             f"{where}: no survey has a positive index in the years {spans(axes.years)} at the ages "
@@ -48,12 +51,14 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
         ages=axes.ages,
         plus_group=axes.plus_group,
         mean_mortality_ages=(int(axes.ages[0]), int(axes.ages[-1])),
-        surveys=tuple(survey for survey in built if survey is not None),
+        surveys=tuple(survey for survey in built if isinstance(survey, Survey)),
+        biomass_indices=tuple(index for index in built if isinstance(index, BiomassIndex)),
+        sam_config=sam.config,
         sampled_weight_timing=description.sampled_weight_timing,
         presets=description.presets,
         units={str(key): unit for key, unit in description.units.items()},
         credit=description.credit,
-        **_catches(tables, axes),
+        **_catches(tables, axes, sam.ages[0] if sam.ages else None),
         **_weights(tables, axes, where),
         **_maturity_and_mortality(description, tables, axes, where),
     )
@@ -79,12 +84,18 @@ def _indices(description: StockDescription, sources: Sources) -> dict[str, Input
     return indices
 
 
-def _catches(tables: Mapping[str, InputTable], axes: StockAxes) -> dict[str, Any]:
+def _catches(
+    tables: Mapping[str, InputTable], axes: StockAxes, surveyed_from: int | None
+) -> dict[str, Any]:
     catches = {}
     if table := tables.get("catch_numbers"):
         numbers = catches["catch_numbers"] = axes.counts(table, "catch_numbers")
-        _check_catch_ages(table, axes)
+        _check_catch_ages(table, axes, surveyed_from)
         known = np.isfinite(numbers)
+        fished = axes.ages >= min(table.observed_ages, default=0)
+        if not fished.all():
+            axes.notes.append(f"There is no catch at age {spans(axes.ages[~fished])}.")
+        known = known[:, fished]
         if not known.any():
             raise InputError(f"{table.source}: it has no catches in {spans(axes.years)}.")
         if (absent := ~known.any(axis=1)).any():
@@ -99,10 +110,12 @@ def _catches(tables: Mapping[str, InputTable], axes: StockAxes) -> dict[str, Any
     return catches
 
 
-def _check_catch_ages(table: InputTable, axes: StockAxes) -> None:
+def _check_catch_ages(table: InputTable, axes: StockAxes, surveyed_from: int | None) -> None:
+    """The catch must have all ages, unless model.cfg starts at a younger one for a survey."""
     ages = np.array([]) if table.ages is None else table.ages
     holds_older_fish = table.plus_group and not axes.plus_group and ages[-1] == axes.ages[-1]
-    if holds_older_fish or not np.isin(axes.ages, ages).all():
+    needed = axes.ages[axes.ages >= ages[0]] if surveyed_from == axes.ages[0] else axes.ages
+    if holds_older_fish or not np.isin(needed, ages).all():
         raise InputError(
             f"{table.source}: its ages ({age_spans(ages, table.plus_group)}) do not line up with "
             f"the stock's ({age_spans(axes.ages, axes.plus_group)}). Check its header, and "
@@ -200,7 +213,7 @@ def _with_reference_points(
             )
     if outside := set(description.break_years) - set(stock.years.tolist()):
         notes.append(f"break_years has {min(outside)}, which is outside {spans(stock.years)}.")
-    if description.blim is None and stock.surveys:
+    if description.blim is None and (stock.surveys or stock.biomass_indices):
         notes.append("Blim is taken as the lowest estimated SSB.")
     if stock.surveys and not (stock.stock_weight * stock.maturity).any():
         raise InputError(f"{where}: SSB is always 0, as no age has both weight and maturity.")

@@ -1,6 +1,5 @@
 """A stock's years and ages, and tables put onto them."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,6 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import spans
-from gadus.stocks.io import limits
-from gadus.stocks.io.description import StockDescription
 from gadus.stocks.io.tables.table import InputTable
 
 _BY_AGE = ("stock_weight", "maturity", "catch_weight", "sampled_weight")
@@ -68,7 +65,10 @@ class StockAxes:
             if key in _BY_AGE and table.years is not None:
                 raise InputError(f"{table.source}: {key} needs a value for each age.")
             return self.place(table)
-        if absent := set(self.ages.tolist()) - set(table.ages.tolist()):
+        needed = self.ages
+        if key == "catch_weight" and catch is not None and catch.ages is not None:
+            needed = needed[needed >= catch.ages[0]]
+        if absent := set(needed.tolist()) - set(table.ages.tolist()):
             raise InputError(
                 f"{table.source}: its ages ({spans(table.ages)}) do not line up with the stock's "
                 f"({spans(self.ages)}): it lacks {spans(absent)}. Check its header, add them, or "
@@ -104,70 +104,3 @@ class StockAxes:
             )
         rows = np.where(known, np.arange(len(values))[:, None], known.argmax(axis=0))
         return np.take_along_axis(values, np.maximum.accumulate(rows, axis=0), axis=0)
-
-
-def choose_axes(
-    description: StockDescription,
-    tables: Mapping[str, InputTable],
-    indices: Sequence[InputTable],
-    where: str,
-    notes: list[str],
-) -> StockAxes:
-    """The stated years and ages, or else those of the catches and surveys."""
-    catch = [tables[key] for key in ("catch_numbers", "catch_total") if key in tables]
-    weights = [tables[key] for key in _BY_AGE if key in tables and "weight" in key]
-    data = [*catch, *indices] or weights
-    years = description.years or _extent([table.observed_years for table in data], "years", where)
-    limits.check_limit(years[1] - years[0] + 1, limits.YEARS, "years", where)
-    ages = description.ages
-    if ages is None:
-        leading = [tables["catch_numbers"]] if "catch_numbers" in tables else [*indices] or weights
-        ages = _extent([table.observed_ages for table in leading], "ages", where)
-        ages = _shared_ages(ages, tables, notes)
-    limits.check_limit(ages[1] - ages[0] + 1, limits.AGES, "ages", where)
-    if description.years is None or description.ages is None:
-        notes.append(
-            f"The stock spans the years {years[0]}-{years[1]} and the ages {ages[0]}-{ages[1]}, "
-            "going by its data."
-        )
-    plus_group = description.plus_group
-    if plus_group is None:
-        marked = [
-            t.ages[-1] for t in [*tables.values(), *indices] if t.plus_group and t.ages is not None
-        ]
-        plus_group = bool(marked) and bool(max(marked) >= ages[1])
-        notes.append(
-            f"Age {ages[1]} is taken as a plus group, as a header marks one."
-            if plus_group
-            else f"Age {ages[1]} is not taken as a plus group, as no header marks it {ages[1]}+."
-        )
-    return StockAxes(
-        np.arange(years[0], years[1] + 1), np.arange(ages[0], ages[1] + 1), plus_group, notes
-    )
-
-
-def _extent(labels: Sequence[Array], what: str, where: str) -> tuple[int, int]:
-    found = np.concatenate([np.array([], dtype=int), *labels])
-    if not found.size:
-        raise InputError(
-            f"{where}: no table of surveys, catches or weights gives the stock's {what}. Add one, "
-            "with years down and ages across."
-        )
-    return int(found.min()), int(found.max())
-
-
-def _shared_ages(
-    ages: tuple[int, int], tables: Mapping[str, InputTable], notes: list[str]
-) -> tuple[int, int]:
-    """Narrow the ages to those that every table has, if that leaves most of them."""
-    first, last = ages
-    for key, table in tables.items():
-        if table.ages is not None and key != "catch_total":
-            shared = max(first, int(table.ages[0])), min(last, int(table.ages[-1]))
-            if shared != (first, last) and shared[1] - shared[0] >= (ages[1] - ages[0]) / 2:
-                first, last = shared
-                notes.append(
-                    f"{table.source} has only the ages {spans(table.ages)}, so the stock's were "
-                    f"narrowed to {first}-{last}. Check that its ages line up with the others."
-                )
-    return first, last

@@ -66,7 +66,16 @@ def load_stock(source: StockSource) -> Stock:
     path = _find(source)
     folder = path if path.is_dir() else path.parent
     name = folder.resolve().name if path.is_dir() or path.stem == "stock" else path.stem
-    return assemble(_describe(path, notes), Sources(str(path), folder, notes), name)
+    values = {"sam_config": _sam_config(folder), **_describe(path, notes)}
+    return assemble(values, Sources(str(path), folder, notes), name)
+
+
+def _sam_config(folder: Path) -> str | None:
+    """Where model.cfg lies: in the folder, or in conf/ as stockassessment.org keeps it."""
+    places = ["model.cfg", "conf/model.cfg"]
+    if folder.resolve().name.lower() == "data":
+        places.append("../conf/model.cfg")
+    return next((place for place in places if os.path.isfile(locate(folder, place))), None)
 
 
 def _find(source: object) -> Path:
@@ -82,6 +91,8 @@ def _find(source: object) -> Path:
     path = Path(os.path.expanduser(source))
     if path.is_dir() and os.path.isfile(toml := locate(path, "stock.toml")):
         return toml
+    if path.is_dir() and os.path.isdir(path / "data") and os.path.isdir(path / "conf"):
+        return path / "data"
     return path
 
 

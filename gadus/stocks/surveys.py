@@ -10,16 +10,25 @@ from gadus.stocks.catch_curve import log_declines
 from gadus.stocks.io.description import SurveyDescription
 from gadus.stocks.io.sources import Sources
 from gadus.stocks.io.tables.table import InputTable
-from gadus.stocks.stock import Survey
+from gadus.stocks.sam_settings import SamSettings
+from gadus.stocks.stock import BiomassIndex, Survey
 
 
 def build_survey(
-    name: str, description: SurveyDescription, table: InputTable, axes: StockAxes, sources: Sources
+    name: str,
+    description: SurveyDescription,
+    table: InputTable,
+    axes: StockAxes,
+    sam: SamSettings,
+    sources: Sources,
 ) -> Survey | None:
     """The survey, or None if it has no positive index within the stock's years and ages."""
     owner = f"survey '{name}', "
     index = axes.counts(table, f"'{name}'")
-    _set_aside_own_plus_group(name, description, table, index, axes)
+    if description.kind is not None:
+        raise InputError(f"{sources.where}: '{name}' has ages, so it takes no `kind`. Remove it.")
+    if description.plus_group is not None or sam.config is None:
+        _set_aside_own_plus_group(name, description, table, index, axes)
     if not (index > 0).any():
         axes.notes.append(
             f"'{name}' was set aside: it has no positive index in the years {spans(axes.years)} "
@@ -47,15 +56,64 @@ def build_survey(
     return Survey(
         name=name,
         index=index,
-        timing=_timing(name, description, index, axes, sources),
+        timing=_timing(name, description, np.isfinite(index).sum(axis=1) > 0, axes, sources),
         catchability=catchability,
         log_offset=optional_table("log_offset", 0.0),
         weight=optional_table("weight", 1.0),
     )
 
 
+def build_biomass_index(
+    name: str,
+    description: SurveyDescription,
+    table: InputTable,
+    axes: StockAxes,
+    sam: SamSettings,
+    sources: Sources,
+) -> BiomassIndex | None:
+    """The index, or None if it has no positive value within the stock's years."""
+    if table.years is None:
+        raise InputError(f"{table.source}: '{name}' must be a table with a row for each year.")
+    for key in ("catchability", "log_catchability", "log_offset", "plus_group"):
+        if getattr(description, key) is not None:
+            axes.notes.append(f"'{name}' has no ages, so its {key} is not used.")
+    index = axes.by_year(table, "index")
+    if (zero := index == 0).any():
+        axes.notes.append(f"'{name}' is 0 in {spans(axes.years[zero])}, which is taken as missing.")
+    observed = index > 0
+    if not observed.any():
+        axes.notes.append(
+            f"'{name}' was set aside: it has no positive index in {spans(axes.years)}."
+        )
+        return None
+    if outside := set(table.observed_years.tolist()) - set(axes.years.tolist()):
+        axes.notes.append(f"'{name}' has years outside the stock's, left out: {spans(outside)}.")
+    kind = description.kind or sam.index_kinds.get(name)
+    if kind is None:
+        axes.notes.append(
+            f"'{name}' has no ages, and is taken as an index of SSB. If it is not, set its kind in "
+            'stock.toml to "biomass", "exploitable-biomass", "numbers", "catch" or "fbar".'
+        )
+    weight = None
+    if given := sources.table("weight", description.weight, f"survey '{name}', "):
+        weight = axes.by_year(given, "weight")
+        if (lacking := np.isnan(weight) & observed).any():
+            raise InputError(
+                f"{given.source}: it has no weight for {spans(axes.years[lacking])}, where "
+                f"'{name}' has an index. Write 1 where it should have no effect."
+            )
+        weight = np.nan_to_num(weight, nan=1.0)
+    return BiomassIndex(
+        name=name,
+        index=np.where(observed, index, np.nan),
+        timing=_timing(name, description, observed, axes, sources),
+        kind=kind or "ssb",
+        weight=weight,
+    )
+
+
 def _timing(
-    name: str, description: SurveyDescription, index: Array, axes: StockAxes, sources: Sources
+    name: str, description: SurveyDescription, observed: Array, axes: StockAxes, sources: Sources
 ) -> Array:
     given = description.timing
     if given is None:
@@ -73,7 +131,7 @@ def _timing(
             np.full(len(axes.years), np.nan) if table is None else axes.by_year(table, "timing")
         )
         known = np.isfinite(values)
-        if (lacking := ~known & np.isfinite(index).any(axis=1)).any():
+        if (lacking := ~known & observed).any():
             raise InputError(f"{where}: there is none for {spans(axes.years[lacking])}. Add it.")
         columns.append(
             np.where(known, values, np.interp(axes.years, axes.years[known], values[known]))

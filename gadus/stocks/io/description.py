@@ -13,6 +13,7 @@ from gadus.core.setting_types import BlimSettings, Integers, Positive, Span, lis
 from gadus.core.settings import Settings
 from gadus.stocks.io import limits
 from gadus.stocks.io.text import printable, read_text
+from gadus.stocks.stock import IndexKind
 from gadus.storage.files import FORMAT_VERSION
 
 
@@ -24,22 +25,31 @@ def _calendar(span: tuple[int, int]) -> tuple[int, int]:
 
 YearsOrAges = Annotated[Span, AfterValidator(_calendar)]
 Text = Annotated[str, BeforeValidator(lambda v: printable(str(v)) if type(v) in (str, int) else v)]
+FileName = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
 Logarithm = Annotated[float, Field(gt=-200, lt=200)]
 
 
 class FileReference(Settings):
     """A table in a file, with whatever else is needed to find and read it."""
 
-    file: Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
+    file: FileName
     sheet: Text | None = None
     column: str | None = None
     where: dict[str, float | str] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
 
 
+class SamConfigReference(Settings):
+    """SAM's model.cfg. `fleets` names the surveys of its rows, if they are not the stock's own."""
+
+    file: FileName
+    fleets: list[Text] | None = None
+
+
 class SurveyDescription(Settings):
     name: Text = ""
     index: Any
+    kind: IndexKind | None = None
     timing: Any = None
     catchability: Annotated[list[Positive], BeforeValidator(listed)] | None = None
     log_catchability: Annotated[list[Logarithm], BeforeValidator(listed)] | None = None
@@ -84,6 +94,10 @@ class StockDescription(Settings):
     surveys: Annotated[list[SurveyDescription], BeforeValidator(listed)] = Field(
         default_factory=list, max_length=limits.SURVEYS
     )
+    sam_config: Annotated[
+        SamConfigReference | None,
+        BeforeValidator(lambda v: {"file": v} if isinstance(v, str | Path) else v),
+    ] = None
     presets: dict[str, dict[str, dict[str, Any]]] = Field(default_factory=dict)
 
 

@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import tomli_w
@@ -12,7 +12,7 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import age_spans
 from gadus.stocks.io.text import printable
-from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
+from gadus.stocks.stock import STOCK_TABLES, BiomassIndex, IndexKind, Stock, Survey
 from gadus.storage.files import FORMAT_VERSION, plain, write_bytes
 
 _HINTS = {
@@ -21,6 +21,7 @@ _HINTS = {
     "ssb_timing": "fraction of the year",
     "mean_mortality_ages": "for Fbar and Zbar",
     "timing": "start and end, as fractions of the year",
+    "kind": "one of " + ", ".join(get_args(IndexKind)),
     "catchability": "from the stock's first age; the last value repeats",
 }
 
@@ -35,10 +36,16 @@ def write_stock(stock: Stock, folder: Path) -> Path:
     example = f"{{ years = [{stock.years[0]}, {stock.years[min(4, len(stock.years) - 1)]}] }}"
     lowest = f"# blim = {example}  # or {{ value = ... }}; without it, the lowest SSB"
     lines += _lines({"blim": blim}) if blim else [lowest]
+    if stock.sam_config is not None:
+        tables.files["model.cfg"] = stock.sam_config.text
+        lines += _lines({"sam_config": {"file": "model.cfg", "fleets": stock.sam_config.fleets}})
     for number, survey in enumerate(stock.surveys, start=1):
         # Numbered, because a survey's name need not be a safe name for a file.
         stem = "survey" if len(stock.surveys) == 1 else f"survey_{number}"
         lines += ["", "[[surveys]]", *_lines(_survey_keys(survey, stem, tables))]
+    for number, index in enumerate(stock.biomass_indices, start=1):
+        keys = _biomass_index_keys(index, f"biomass_index_{number}", tables)
+        lines += ["", "[[surveys]]", *_lines(keys)]
     if stock.presets:
         lines += ["", tomli_w.dumps({"presets": plain(stock.presets)}).rstrip()]
     write_new_files(folder, {**tables.files, "stock.toml": "\n".join(lines) + "\n"})
@@ -115,19 +122,34 @@ def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
 
 
 def _survey_keys(survey: Survey, stem: str, tables: _Tables) -> dict[str, Any]:
-    start, end = survey.timing.T
     keys = {"name": survey.name, "index": tables.file(stem, survey.index)}
-    timing = tables.shortest_form(f"{stem}_timing", start)
-    if not np.array_equal(start, end):
-        timing = [timing, tables.shortest_form(f"{stem}_timing_end", end)]
     extras = {key: getattr(survey, key) for key in ("log_offset", "weight")}
     return {
         **keys,
-        "timing": timing,
+        "timing": _timing(survey.timing, stem, tables),
         "plus_group": False if np.isnan(survey.index[:, -1]).all() else None,
         "catchability": survey.catchability,
         **{k: tables.shortest_form(f"{stem}_{k}", v) for k, v in extras.items() if v is not None},
     }
+
+
+def _biomass_index_keys(index: BiomassIndex, stem: str, tables: _Tables) -> dict[str, Any]:
+    weight = index.weight
+    return {
+        "name": index.name,
+        "index": tables.file(stem, index.index),
+        "kind": index.kind,
+        "timing": _timing(index.timing, stem, tables),
+        "weight": None if weight is None else tables.shortest_form(f"{stem}_weight", weight),
+    }
+
+
+def _timing(timing: Array, stem: str, tables: _Tables) -> Any:
+    start, end = timing.T
+    first = tables.shortest_form(f"{stem}_timing", start)
+    if np.array_equal(start, end):
+        return first
+    return [first, tables.shortest_form(f"{stem}_timing_end", end)]
 
 
 def _lines(keys: dict[str, Any]) -> list[str]:

@@ -18,11 +18,13 @@ from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable, read_text
 
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|na|nan", re.IGNORECASE | re.ASCII)
+# A fleet whose first age is negative, or this old, has no ages: 99 is the usual mark.
+_NO_REAL_AGE = 50
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """One series of a tuning file, divided by its effort. A biomass index has age -1."""
+    """One series of a tuning file, divided by its effort. A biomass index has no ages."""
 
     name: str
     index: InputTable
@@ -57,7 +59,12 @@ def read_lowestoft_table(path: Path, notes: list[str]) -> InputTable:
     shape = (len(years) if by_year else 1, len(ages) if by_age else 1)
     values, places = _block(path, body, shape, f"data code {code:g}", notes, extra_columns=by_age)
     return InputTable(
-        str(path), values, years if by_year else None, ages if by_age else None, places
+        str(path),
+        values,
+        years if by_year else None,
+        ages if by_age else None,
+        places,
+        lowestoft=True,
     )
 
 
@@ -103,7 +110,8 @@ def _fleet(path: Path, block: list[_Line], notes: list[str]) -> Fleet:
             "end as fractions of the year, from 0 to 1."
         )
     ages = _range(path, lines, "age", limits.AGES)
-    ages = ages[:1] if ages[0] < 0 else ages
+    has_ages = 0 <= ages[0] < _NO_REAL_AGE
+    ages = ages if has_ages else ages[:1]
     body = list(lines)
     while len(body) > len(years) and not body[-1].numbers:
         body.pop()
@@ -115,9 +123,10 @@ def _fleet(path: Path, block: list[_Line], notes: list[str]) -> Fleet:
         effort = np.ones_like(effort)
     with np.errstate(over="ignore"):
         index = np.where(catch >= 0, catch, np.nan) / np.where(effort > 0, effort, np.nan)
-    return Fleet(
-        name, InputTable(f"{path}, '{name}'", index, years, ages, places[:, 1:]), (start, end)
+    table = InputTable(
+        f"{path}, '{name}'", index, years, ages if has_ages else None, places[:, 1:], lowestoft=True
     )
+    return Fleet(name, table, (start, end))
 
 
 def _is_pair_of_years(line: _Line) -> bool:

@@ -25,6 +25,7 @@ FILE_NAMES = {
     "m_before_spawning": ("pm", "mprop"),
 }
 NO_PLUS_GROUP = "(no plus group)"  # in a title, as the format has no field for it
+KINDS_MARK = "indices without ages follow:"  # likewise, in the title of a tuning file
 _ENDINGS = {**FILE_NAMES, "surveys": ("survey", "surveys", "fleet", "tuning", "tun", "tu")}
 _MISSING = (-1, -9, -99, -999, -9999)  # codes for an unknown catch
 _SUFFIXES = ("", ".dat", ".txt", ".tun", ".idx", ".ind", ".vpa", ".low")
@@ -74,11 +75,9 @@ def _read_set(files: dict[str, Path], notes: list[str]) -> dict[str, Any]:
     if "discard_numbers" in tables:
         _add_discards(tables, notes)
     tables.pop("discard_weight", None)
-    plus_group = NO_PLUS_GROUP not in _title(files.get("stock_weight") or min(files.values()))
-    if plus_group:
-        notes.append("The last age is taken as a plus group, as is usual in Lowestoft files.")
+    no_plus_group = NO_PLUS_GROUP in _title(files.get("stock_weight") or min(files.values()))
     surveys = _read_surveys(files["surveys"], notes) if "surveys" in files else []
-    return {**tables, "plus_group": plus_group, "surveys": surveys}
+    return {**tables, "plus_group": False if no_plus_group else None, "surveys": surveys}
 
 
 def _read_surveys(path: Path, notes: list[str]) -> list[dict[str, Any]]:
@@ -87,10 +86,12 @@ def _read_surveys(path: Path, notes: list[str]) -> list[dict[str, Any]]:
         name = fleet.name or "survey"
         while name in surveys:
             name = f"{name} ({number})"
-        if fleet.index.ages is not None and fleet.index.ages[0] < 0:
-            notes.append(f"'{name}' is a biomass index, and was set aside: the models need ages.")
-        else:
-            surveys[name] = {"name": name, "index": fleet.index, "timing": list(fleet.timing)}
+        surveys[name] = {"name": name, "index": fleet.index, "timing": list(fleet.timing)}
+    without_ages = [survey for survey in surveys.values() if survey["index"].ages is None]
+    kinds = _title(path).partition(KINDS_MARK)[2].split()
+    if len(kinds) == len(without_ages):
+        for survey, kind in zip(without_ages, kinds, strict=True):
+            survey["kind"] = kind
     return list(surveys.values())
 
 

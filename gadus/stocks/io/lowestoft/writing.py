@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gadus.core.arrays import Array
-from gadus.stocks.io.lowestoft.folder import FILE_NAMES, NO_PLUS_GROUP
+from gadus.stocks.io.lowestoft.folder import FILE_NAMES, KINDS_MARK, NO_PLUS_GROUP
+from gadus.stocks.io.sam_config import INDEX_KINDS, config_blocks
 from gadus.stocks.io.text import printable
 from gadus.stocks.io.writing import number_text, write_new_files
-from gadus.stocks.stock import Stock, Survey
+from gadus.stocks.stock import BiomassIndex, Stock, Survey
 
 
 def write_lowestoft(stock: Stock, folder: str | Path) -> list[str]:
@@ -49,12 +50,7 @@ def write_lowestoft(stock: Stock, folder: str | Path) -> list[str]:
         ones = np.ones_like(stock.maturity)
         files["lf.dat"] = _table(f"{title}: landed fraction", 0, stock, fished, ones)
         files["lw.dat"] = files["dw.dat"] = files["cw.dat"]
-    fleets = [survey for survey in stock.surveys if np.isfinite(survey.adjusted_index).any()]
-    if fleets:
-        head = [f"{title}: surveys", str(100 + len(fleets))]
-        files["survey.dat"] = _text(
-            head + [line for s in fleets for line in _fleet(s, stock, notes)]
-        )
+    files |= _survey_files(stock, title, notes)
     write_new_files(Path(folder), {**files, "index.dat": _text(index)})
     return notes
 
@@ -65,22 +61,54 @@ def _table(title: str, code: int, stock: Stock, rows: slice, values: Array) -> s
     return _text([*head, "1" if values.ndim == 2 else "5", *map(_row, values[rows])])
 
 
-def _fleet(survey: Survey, stock: Stock, notes: list[str]) -> list[str]:
-    index, name = survey.adjusted_index, printable(survey.name)
+def _survey_files(stock: Stock, title: str, notes: list[str]) -> dict[str, str]:
+    """The tuning file, and the stock's model.cfg if its rows are still those of these fleets."""
+    surveys: list[Survey | BiomassIndex] = [*stock.surveys, *stock.biomass_indices]
+    fleets = {survey.name: survey for survey in surveys if np.isfinite(_index(survey)).any()}
+    files = {}
+    if stock.sam_config is not None and set(stock.sam_config.fleets) == set(fleets):
+        fleets = {name: fleets[name] for name in stock.sam_config.fleets}
+        files["model.cfg"] = stock.sam_config.text
+    elif stock.sam_config is not None:
+        notes.append("model.cfg was not written, as its fleets are not the stock's surveys.")
+    title = f"{title}: surveys"
+    kinds = [fleet.kind for fleet in fleets.values() if isinstance(fleet, BiomassIndex)]
+    codes = config_blocks(files.get("model.cfg", "")).get("keyBiomassTreat", [])
+    configured = [INDEX_KINDS.get(int(code)) for row in codes for code in row if code.isdecimal()]
+    if kinds and kinds != configured:
+        title += f"; {KINDS_MARK} {' '.join(kinds)}"
+        notes.append(f"Set SAM's keyBiomassTreat for the indices without ages: {', '.join(kinds)}.")
+    if fleets:
+        lines = [line for fleet in fleets.values() for line in _fleet(fleet, stock, notes)]
+        files["survey.dat"] = _text([title, str(100 + len(fleets)), *lines])
+    return files
+
+
+def _index(survey: Survey | BiomassIndex) -> Array:
+    """(years, ages) values, or (years, 1) without ages; NaN where they have no weight."""
+    if isinstance(survey, Survey):
+        return survey.adjusted_index
+    used = True if survey.weight is None else survey.weight > 0
+    return np.where(used, survey.index, np.nan)[:, None]
+
+
+def _fleet(survey: Survey | BiomassIndex, stock: Stock, notes: list[str]) -> list[str]:
+    index, name = _index(survey), printable(survey.name)
     seen = np.isfinite(index)
     rows, columns = _span(seen.any(axis=1)), _span(seen.any(axis=0))
     timing = survey.timing[seen.any(axis=1)]
     if (timing != timing[0]).any():
         timing = timing.mean(axis=0, keepdims=True).round(4)
         notes.append(f"The timing of '{name}' changes between years; its mean was written.")
-    if survey.log_offset is not None and survey.log_offset.any():
+    if isinstance(survey, Survey) and survey.log_offset is not None and survey.log_offset.any():
         notes.append(f"The offsets of '{name}' were taken out of its index.")
-    if (survey.weights[seen] != 1).any():
+    if survey.weight is not None and (survey.weight.reshape(seen.shape)[seen] != 1).any():
         notes.append(f"The likelihood weights of '{name}' were not written.")
     if not (name[:1].isascii() and name[:1].isalpha()):
         name = f"Survey {name}"  # SAM finds a fleet by a line that starts with a letter
         notes.append(f"'{survey.name}' was written as '{name}'.")
-    years, ages = stock.years[rows], stock.ages[columns]
+    years = stock.years[rows]
+    ages = stock.ages[columns] if isinstance(survey, Survey) else np.array([-1])
     head = [name, f"{years[0]} {years[-1]}", f"1 1 {_row(timing[0])}", f"{ages[0]} {ages[-1]}"]
     return head + [f"1 {_row(row)}" for row in index[rows, columns]]
 

@@ -14,6 +14,7 @@ class InputTable:
 
     places: (years, ages, 2); the row and column of each value in its file, for messages.
     plus_group: whether the last age was marked with a plus.
+    lowestoft: whether it comes from a Lowestoft file, which has conventions of its own.
     """
 
     source: str
@@ -22,6 +23,7 @@ class InputTable:
     ages: Array | None = None
     places: Array | None = None
     plus_group: bool = False
+    lowestoft: bool = False
 
     @property
     def observed_years(self) -> Array:

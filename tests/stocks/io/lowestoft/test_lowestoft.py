@@ -41,7 +41,8 @@ def test_real_sets_read_as_sam_reads_them(shared_data, name):
             table = read_lowestoft_table(next(folder.glob(f"*{FILE_NAMES[row.table][0]}.dat")), [])
             values = getattr(stock, row.table)
         assert (table.years[0], table.years[-1]) == (row.first_year, row.last_year)
-        assert (table.ages[0], table.ages[-1]) == (row.first_age, row.last_age)
+        ages = [-1] if table.ages is None else table.ages
+        assert (ages[0], ages[-1]) == (row.first_age, row.last_age)
         assert (np.isnan(table.values).sum(), (table.values == 0).sum()) == (row.missing, row.zeros)
         assert np.nansum(table.values) == pytest.approx(row.sum, rel=1e-9)
         if row.first_age >= 0:
@@ -68,11 +69,17 @@ def test_every_data_code_and_range_is_put_on_the_years_of_the_catches_and_survey
     assert (clean.natural_mortality == 0.25).all() and (clean.m_before_spawning == 0.35).all()
 
 
-def test_an_index_is_divided_by_effort_and_a_biomass_index_is_set_aside(clean):
+def test_an_index_is_divided_by_effort_and_one_without_ages_is_a_biomass_index(clean):
     (survey,) = clean.surveys
     np.testing.assert_array_equal(survey.index[1:, :2], [[50, 20], [nan, 30], [20, nan]])
     assert survey.timing.tolist() == [[0.25, 0.5]] * 4
-    assert said(clean, "'Eggs' is a biomass index")
+    np.testing.assert_array_equal(clean.biomass_indices[0].index, [500, 600, nan, nan])
+    assert said(clean, "'Eggs' has no ages")
+
+
+def test_a_fleets_name_may_begin_with_a_number(tmp_path):
+    stock = load_changed(tmp_path, "survey.dat", "Eggs", "3 Eggs")
+    assert stock.biomass_indices[0].name == "3 Eggs"
 
 
 @pytest.mark.parametrize(
@@ -81,7 +88,7 @@ def test_an_index_is_divided_by_effort_and_a_biomass_index_is_set_aside(clean):
         ("survey.dat", "102", "666"),
         ("survey.dat", "\n", "\t\t\r\n"),
         ("survey.dat", "\nEggs", "\n\n\n# checked\nEggs"),
-        ("survey.dat", "Eggs", "3 Eggs"),
+        ("survey.dat", "-1 -1", "99 99"),
         ("survey.dat", "2 100 40", "2 100 40  # revised in 2003"),
         ("survey.dat", "2001 2003", "2001 2003 first and last"),
         ("survey.dat", "-1 30", "-99.0 3e1"),
