@@ -13,6 +13,12 @@ def spans(numbers: Iterable[int]) -> str:
     return ", ".join(f"{r[0]}-{r[-1]}" if len(r) > 1 else f"{r[0]}" for r in runs if len(r))
 
 
+def number_range(values: Iterable[float]) -> str:
+    """The lowest and the highest to two decimals: '0.10-0.25', or '0.10' if they are the same."""
+    ordered = sorted(values)
+    return "-".join(dict.fromkeys(f"{value:.2f}" for value in (ordered[0], ordered[-1])))
+
+
 def age_spans(ages: Iterable[int], plus_group: bool) -> str:
     """Ages in brief, with a plus group marked: '1-8+'."""
     return f"{spans(ages)}+" if plus_group else spans(ages)

@@ -84,7 +84,8 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
         absolute=absolute,
         converged=reference is None or reference.converged,
         message=f"reference VPA: {reference.message}" if reference and reference.message else "",
-        state=State(state.numbers[0], f, stock.natural_mortality),
+        # Its numbers depart from the cohort equation by survey error, not by survival error.
+        state=State(state.numbers[0], f, stock.natural_mortality, np.zeros(len(stock.ages))),
         sampler=sampler,
         surveys=tuple(_survey_fit(calibrated, state) for calibrated in surveys),
         assumptions=(note, "Ages and years that no survey saw are filled along their cohorts."),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gadus.core.wording import number_range
 from gadus.estimators.fit import Fit
 from gadus.operating_models.biology.curves import (
     reshape_f,
@@ -17,24 +18,35 @@ from gadus.operating_models.biology.recruitment import (
     fitted_recruitment,
     stated_recruitment,
 )
+from gadus.operating_models.biology.survival import true_survival_sd
 from gadus.operating_models.conditioning.blim import true_blim
-from gadus.operating_models.conditioning.history import History, continued_stock, fitted_history
+from gadus.operating_models.conditioning.changed_past import (
+    anchored,
+    changed_past,
+    curves_note,
+    ssb_ratio,
+)
+from gadus.operating_models.conditioning.history import continued_stock, fitted_history
 from gadus.operating_models.conditioning.life_history import (
     life_history,
     typical_past,
     with_life_history_defaults,
 )
 from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.noise import Noise
 from gadus.operating_models.observation.catches import SimulatedCatch
 from gadus.operating_models.observation.surveys import survey_models, surveyed_from
+from gadus.operating_models.realisation import Realisation
 from gadus.operating_models.schedules import along_years, appended
 from gadus.operating_models.settings import (
     OperatingModelSettings,
 )
-from gadus.population.cohorts import Biology, State, spawning_biomass
+from gadus.population.cohorts import Biology, spawning_biomass
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recent import RecentConditions, lowered_m_notes
-from gadus.stocks.stock import Blim, Stock
+
+# Enough replicates to say how far random changes move a past.
+SAMPLED_PASTS = 40
 
 
 def build_model(
@@ -66,6 +78,14 @@ def build_model(
         appended(history.f, recent.selectivity, future_years), settings.selectivity, stock
     )
     m = true_m(appended(history.m, recent.m, future_years), settings, stock)
+    factor = along_years(settings.recruitment.factor, stock.years)
+    survival_sd, survival_notes = true_survival_sd(settings.survival, history)
+    as_fitted = history.estimates
+    if settings.conditioning is not None:
+        # The anchor, recruitment, surveys and Blim all rest on the past that is really simulated.
+        history = changed_past(history, settings)
+        if settings.conditioning.anchor is not None:
+            history = anchored(history, settings.conditioning.anchor)
     notes = list(history.assumptions)
     # Steepness refers to a life history's first year, and to a fitted stock's first future year.
     row = 0 if settings.life_history else min(past, len(stock.years) - 1)
@@ -76,63 +96,60 @@ def build_model(
         assert settings.life_history
         unfished = settings.life_history.unfished_recruits
         recruitment = stated_recruitment(settings.recruitment, unfished, ssb_per_recruit, folder)
-        typical = typical_past(recruitment, unfished, stock, f[0, :past], m[0, :past])
-        initial, past_recruits = typical.numbers[:1], None
-        notes.append(describe_stated(recruitment, settings.recruitment))
+        typical = typical_past(recruitment, factor, unfished, stock, f[0, :past], m[0, :past])
+        numbers, unfished_ssb = typical.numbers[None], float(unfished * ssb_per_recruit[0])
+        notes += [describe_stated(recruitment, settings.recruitment), *survival_notes]
     else:
         recruitment = fitted_recruitment(settings.recruitment, history, ssb_per_recruit, folder)
-        typical = history.estimates
-        initial, past_recruits = history.numbers[:, 0], history.numbers[..., 0]
+        typical, numbers, unfished_ssb = history.estimates, history.numbers, None
         if future_years:
-            notes.append(describe_fitted(recruitment, stock.name))
+            notes += [describe_fitted(recruitment, stock.name), *survival_notes]
             notes.append(
                 "Unless the scenario changes them, future weights, maturity, M and selectivity "
                 f"are the means of the last {years} years."
             )
-            if history.survey_only:
-                notes += lowered_m_notes(typical.m, history.stock, history.recent_years)
+            if history.survey_only and as_fitted is not None:
+                notes += lowered_m_notes(as_fitted.m, history.stock, history.recent_years)
 
     surveys = survey_models(settings.surveys, history, typical, stock.years, folder)
-    blim, note = true_blim(settings, history, typical, surveyed_from(surveys, stock.years))
+    surveyed = surveyed_from(surveys, stock.years)
+    blim, note, warnings = true_blim(settings, history, typical, surveyed, unfished_ssb)
     if fit is not None and history.estimates is not None and (settings.growth or settings.maturity):
-        notes.append(_curves_note(settings, history, typical, fit.stock, blim))
+        notes.append(curves_note(settings, typical, history.stock, fit.stock, blim))
     notes += [text for survey in surveys for text in survey.assumptions]
     return OperatingModel(
         settings=settings.model_copy(update={"conditioning": None}),
         stock=replace(stock, blim=blim),
         absolute=history.absolute,
-        initial=np.array(initial),
-        past_recruits=None if past_recruits is None else np.array(past_recruits),
+        past_numbers=numbers,
+        conditioned=history.numbers is not None,
         past_f=f[:, :past].copy(),
         future_selectivity=f[:, past:].copy(),
         m=m,
+        survival_sd=survival_sd,
         assumed_m=true_m(stock.natural_mortality, settings, stock) if history.survey_only else None,
         recruitment=recruitment,
-        recruit_factor=along_years(settings.recruitment.factor, stock.years),
+        recruit_factor=factor,
         surveys=surveys,
         catch=SimulatedCatch.like(history.stock, settings.catch, stock.years),
         assumptions=(*notes, note),
+        warnings=warnings,
     )
 
 
-def _curves_note(
-    settings: OperatingModelSettings, history: History, typical: State, fitted: Stock, blim: Blim
-) -> str:
-    """What replacing a real stock's tables does to its SSB and status."""
-    new, old = (
-        spawning_biomass(typical.numbers, typical.f, typical.m, stock)
-        for stock in (history.stock, fitted)
-    )
-    sections = " and ".join(f"[{key}]" for key in ("growth", "maturity") if getattr(settings, key))
-    note = (
-        f"The tables of {fitted.name} give way in all years to the curves of {sections}, whose "
-        f"defaults are not its own. The same fish then make {new.sum() / old.sum():.2f} times "
-        f"the SSB over the past ({new[-1] / old[-1]:.2f} in {fitted.years[-1]}), and recruitment "
-        "is fitted to that SSB."
-    )
-    if blim.value is not None:
-        note += (
-            f" Blim stays at {blim.value:,g}, so SSB / Blim changes likewise; give blim.years "
-            "in place of the value for a Blim that follows the SSB."
-        )
-    return note
+def random_past_notes(model: OperatingModel, seed: int) -> list[str]:
+    """A sentence if random changes move a fitted past, from the first replicates of `seed`."""
+    if not model.conditioned:
+        return []
+    biology, ratios = Biology.of(model.stock, slice(model.past_years)), []
+    for replicate in range(SAMPLED_PASTS):
+        true = Realisation(model, Noise(seed, replicate))
+        numbers, f, m = (t[true.draw] for t in (model.past_numbers, model.past_f, model.m))
+        ratios.append(ssb_ratio(true.past_ssb, spawning_biomass(numbers, f, m[: len(f)], biology)))
+        if np.allclose(ratios, 1):
+            return []
+    return [
+        f"Random changes in M, selectivity, growth or maturity also move the past of "
+        f"{model.stock.name}: in 95% of years and replicates, SSB is "
+        f"{number_range(np.quantile(ratios, [0.025, 0.975]))} times what it is without them."
+    ]

@@ -18,28 +18,32 @@ class OperatingModel:
 
     stock: the biology that estimators assume, with Blim's rule, over past and future.
     absolute: whether numbers are real fish rather than survey units.
-    initial: (draws, ages) numbers in the first year.
-    past_recruits: (draws, past years); None if they are simulated too.
+    past_numbers: (draws, past years, ages), before any random changes.
+    conditioned: whether that past is a fit's. Otherwise each replicate simulates its own.
     past_f: (draws, past years, ages) fishing mortality.
     future_selectivity: (draws, future years, ages) F per unit of Fbar.
     m: (draws, years, ages). recruit_factor: (years,).
+    survival_sd: (draws, ages) log sd of the survivors that reach each age in simulated years.
     assumed_m: (years, ages) for a survey-only past, M as it would be had Z never been under it.
+    warnings: sentences that belong beside the verdict.
     """
 
     settings: OperatingModelSettings
     stock: Stock
     absolute: bool
-    initial: Array
-    past_recruits: Array | None
+    past_numbers: Array
+    conditioned: bool
     past_f: Array
     future_selectivity: Array
     m: Array
+    survival_sd: Array
     assumed_m: Array | None
     recruitment: RecruitmentModel
     recruit_factor: Array
     surveys: tuple[SimulatedSurvey, ...]
     catch: SimulatedCatch
     assumptions: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def past_years(self) -> int:

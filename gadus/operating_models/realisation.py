@@ -10,8 +10,8 @@ from gadus.operating_models.biology.curves import ogive, vonb2_weight, with_patt
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise, autocorrelate
 from gadus.operating_models.schedules import range_mask
-from gadus.population.cohorts import Biology, State, baranov_catch
-from gadus.population.step import Recruits, step_years
+from gadus.population.cohorts import Biology, State, baranov_catch, spawning_biomass
+from gadus.population.step import Recruits, step_again, step_years
 from gadus.stocks.stock import Stock
 
 
@@ -30,18 +30,22 @@ class Realisation:
         self.stock = self._biology()
         self.biology = Biology.of(self.stock)
         past_f, self.future_selectivity = np.split(self._fishing(), [model.past_years])
-        past_m = self.stock.natural_mortality[: model.past_years]
-        self.past, self.past_ssb = step_years(
-            self._initial_numbers(), self.recruits_in, past_f, past_m, self.stock
-        )
+        self.past = self._past(past_f, self.stock.natural_mortality[: model.past_years])
+        past_biology = self.biology.at(slice(model.past_years))
+        self.past_ssb = spawning_biomass(self.past.numbers, past_f, self.past.m, past_biology)
 
     def recruits_in(self, row: int) -> Recruits:
-        """The year class of `row`: the fitted one, or else a function of its parents' SSB."""
+        """The simulated year class of `row`, as a function of its parents' SSB."""
         model, factor = self.model, self.model.recruit_factor[row]
-        if model.past_recruits is not None and row < model.past_years:
-            return model.past_recruits[self.draw, row] * factor
         year, deviation = self.years[row], self._recruit_deviations[row - len(self.years)]
         return lambda ssb: model.recruitment.recruits(self.draw, ssb, year, deviation) * factor
+
+    def survival_deviations(self, rows: slice) -> Array:
+        """(years, ages) random multipliers of the survivors of some years."""
+        sd, years = self.model.survival_sd[self.draw], self.years[rows]
+        if not sd.any():
+            return np.ones((len(years), len(sd)))
+        return np.exp(sd * self.noise.normal("survival", years, len(sd)))
 
     def recent_fbar(self, years: int) -> float:
         """Mean Fbar over the last `years` of the past."""
@@ -108,20 +112,24 @@ class Realisation:
     def _recruit_deviations(self) -> Array:
         """Standard AR(1) deviations of the simulated year classes, ending with the last year's."""
         model, recruitment = self.model, self.model.recruitment
-        if model.past_recruits is None:
+        if not model.conditioned:
             first, before = self.years[0] - len(self.stock.ages) + 1, None
         else:
             first, before = model.last_past_year + 1, recruitment.last_deviation[self.draw]
         shocks = self.noise.normal("recruitment", np.arange(first, self.years[-1] + 1))[:, 0]
         return autocorrelate(shocks, recruitment.autocorrelation[self.draw], before)
 
-    def _initial_numbers(self) -> Array:
-        model, numbers = self.model, self.model.initial[self.draw].copy()
-        numbers[0] *= model.recruit_factor[0]
-        if model.past_recruits is None:
-            cohorts = self._recruit_deviations[: len(numbers)][::-1]
-            numbers *= np.exp(model.recruitment.sd[0] * cohorts)
-        return numbers
+    def _past(self, f: Array, m: Array) -> State:
+        """The draw itself, unless F or M has random changes; or a life history's own past."""
+        model, draw = self.model, self.draw
+        numbers = model.past_numbers[draw]
+        if model.conditioned:
+            drawn = State(numbers, model.past_f[draw], model.m[draw, : model.past_years])
+            return step_again(drawn, f, m, self.stock)
+        cohorts = self._recruit_deviations[: len(self.stock.ages)][::-1]
+        initial = numbers[0] * np.exp(model.recruitment.sd[0] * cohorts)
+        deviations = self.survival_deviations(slice(model.past_years - 1))
+        return step_years(initial, self.recruits_in, f, m, self.stock, deviations)
 
     @cached_property
     def _known_biology(self) -> Stock:

@@ -105,6 +105,12 @@ class NaturalMortality(Settings):
     autocorrelation: Correlation = 0.0
 
 
+class Survival(Settings):
+    """Lognormal error in the survivors that reach each age. By default it is the fit's own."""
+
+    sd: SdByAge | None = None
+
+
 class Selectivity(Settings):
     """Changes to the pattern of F at age, which keep each year's Fbar."""
 
@@ -202,6 +208,7 @@ class OperatingModelSettings(Settings):
     blim: BlimSettings | None = None
     recruitment: Recruitment = Field(default_factory=Recruitment)
     natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
+    survival: Survival = Field(default_factory=Survival)
     selectivity: Selectivity = Field(default_factory=Selectivity)
     growth: TrueGrowth | None = None
     maturity: Maturity | None = None

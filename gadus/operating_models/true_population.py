@@ -4,7 +4,7 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.operating_models.realisation import Realisation
-from gadus.population.cohorts import State, survivors
+from gadus.population.cohorts import State
 from gadus.population.fishing import MAX_FBAR, FishingTarget
 from gadus.population.step import Conditions, FishedYear, step_year
 from gadus.stocks.stock import Stock
@@ -20,7 +20,10 @@ class TruePopulation:
     def __init__(self, realisation: Realisation) -> None:
         self.realisation, past, stock = realisation, realisation.past, realisation.stock
         self.row = row = realisation.model.past_years
-        self.older = survivors(past.numbers[-1], past.z[-1], stock.plus_group)
+        last = Conditions(past.f[-1], past.m[-1], realisation.biology.at(row - 1))
+        self.older = self._survivors(
+            FishedYear(past.numbers[-1], np.ones(()), past.f[-1], realisation.past_ssb[-1], last)
+        )
         self._numbers, self._f = np.zeros((2, *stock.natural_mortality.shape))
         self._ssb = np.zeros(len(stock.years))
         self._numbers[:row], self._f[:row] = past.numbers, past.f
@@ -66,8 +69,13 @@ class TruePopulation:
         recruits, lag = self.realisation.recruits_in(row), stock.ages[0]
         year = step_year(self.older, recruits, self.ssb, lag, self.conditions, target, max_fbar)
         self._numbers[row], self._f[row], self._ssb[row] = year.numbers, year.f, year.ssb
-        self.row, self.older = row + 1, year.survivors(stock.plus_group)
+        self.row = row + 1
+        self.older = self._survivors(year)
         return year
+
+    def _survivors(self, last_year: FishedYear) -> Array:
+        (deviations,) = self.realisation.survival_deviations(slice(self.row - 1, self.row))
+        return last_year.survivors(self.realisation.stock.plus_group, deviations)
 
     def observe(self, last_year: int) -> Stock:
         """The synthetic data up to a year that has been fished."""

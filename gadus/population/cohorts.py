@@ -24,6 +24,9 @@ class State:
         Numbers at the start of the year.
     f, m
         Fishing and natural mortality over the year.
+    survival_sd
+        (ages,) or (draws, ages), if the model has survival error: the sd of log numbers at each
+        age around the survivors of the year before. The first age's value is not used.
 
     Examples
     --------
@@ -35,6 +38,7 @@ class State:
     numbers: Array
     f: Array
     m: Array
+    survival_sd: Array | None = None
 
     @classmethod
     def from_total_mortality(cls, numbers: Array, z: Array, m: Array) -> "State":
@@ -67,7 +71,7 @@ class Biology(NamedTuple):
             stock.m_before_spawning[rows],
         )
 
-    def at(self, rows: int | Array) -> "Biology":
+    def at(self, rows: int | slice | Array) -> "Biology":
         """Some years of (years, ages) tables."""
         return Biology(*[table[rows] for table in self])
 

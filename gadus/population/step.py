@@ -2,7 +2,7 @@
 
     N[y, first age] = recruits(SSB[y - first age])
     F[y, a]         = effort[y] × selectivity[y, a], with effort set by the year's target
-    N[y+1, a+1]     = N[y, a] exp(-F[y, a] - M[y, a])
+    N[y+1, a+1]     = N[y, a] exp(-F[y, a] - M[y, a]) × survival deviation[y, a+1]
 
 Tables are (ages,) or (draws, ages).
 """
@@ -21,6 +21,8 @@ from gadus.stocks.stock import Stock
 # A year class: its size, or a function that gives it from its parents' SSB.
 Recruits: TypeAlias = Array | float | Callable[[Array], Array | float]
 _MOST_ITERATIONS, _TOLERANCE = 200, 1e-10
+# Stands for no fish, so that a fit may have fish in a cohort that had none the year before.
+_TRACE = 1e-100
 
 
 class Conditions(NamedTuple):
@@ -46,9 +48,9 @@ class FishedYear(NamedTuple):
         caught = baranov_catch(self.numbers, self.f, self.conditions.m)
         return np.vecdot(caught, self.conditions.biology.catch_weight)
 
-    def survivors(self, plus_group: bool) -> Array:
+    def survivors(self, plus_group: bool, deviations: Array | float = 1.0) -> Array:
         """Next year's numbers, without its recruits. Every step's survival is found here."""
-        return survivors(self.numbers, self.f + self.conditions.m, plus_group)
+        return survivors(self.numbers, self.f + self.conditions.m, plus_group) * deviations
 
 
 def step_year(
@@ -89,20 +91,56 @@ def step_year(
 
 
 def step_years(
-    initial: Array, recruits_in: Callable[[int], Recruits], f: Array, m: Array, stock: Stock
-) -> tuple[State, Array]:
-    """The state and SSB over the first years of `stock`, whose (years, ages) F and M are known.
+    initial: Array,
+    recruits_in: Callable[[int], Recruits],
+    f: Array,
+    m: Array,
+    stock: Stock,
+    deviations: Array | None = None,
+) -> State:
+    """The state over the first years of `stock`, whose (..., years, ages) F and M are known.
 
     `initial` holds the first year's numbers, and `recruits_in(row)` gives each later year class.
+    `deviations` (..., years - 1, ages) multiply the survivors of each year but the last.
     """
-    numbers, ssb, biology = np.empty_like(f), np.empty(len(f)), Biology.of(stock)
-    older, known_f = initial, FishingTarget("multiple", 1.0)
-    for row in range(len(f)):
-        recruits = recruits_in(row) if row else initial[0]
-        conditions = Conditions(f[row], m[row], biology.at(row))
-        year = step_year(older, recruits, ssb[:row], stock.ages[0], conditions, known_f)
-        numbers[row], ssb[row], older = year.numbers, year.ssb, year.survivors(stock.plus_group)
-    return State(numbers, f, m), ssb
+    numbers, ssb, biology = np.empty_like(f), np.empty(f.shape[:-1]), Biology.of(stock)
+    older, known_f, years = initial, FishingTarget("multiple", 1.0), f.shape[-2]
+    for row in range(years):
+        recruits = recruits_in(row) if row else initial[..., 0]
+        conditions = Conditions(f[..., row, :], m[..., row, :], biology.at(row))
+        year = step_year(older, recruits, ssb[..., :row], stock.ages[0], conditions, known_f)
+        numbers[..., row, :], ssb[..., row] = year.numbers, year.ssb
+        if row < years - 1:
+            deviation = 1.0 if deviations is None else deviations[..., row, :]
+            older = year.survivors(stock.plus_group, deviation)
+    return State(numbers, f, m)
+
+
+def survival_deviations(state: State, plus_group: bool) -> Array:
+    """(..., years - 1, ages) numbers over the survivors of the year before; 1 at the first age."""
+    numbers = np.maximum(state.numbers, _TRACE)
+    expected = survivors(numbers, state.z, plus_group)[..., :-1, :]
+    deviations = numbers[..., 1:, :] / np.maximum(expected, _TRACE**2)
+    deviations[..., 0] = 1.0
+    return deviations
+
+
+def step_again(
+    state: State, f: Array, m: Array, stock: Stock, recruit_factor: Array | float = 1.0
+) -> State:
+    """The same first year, recruits and survival deviations under another F and M.
+
+    `recruit_factor` (years,) multiplies the recruits. If nothing differs, this is `state` itself.
+    """
+    if (f == state.f).all() and (m == state.m).all() and np.all(recruit_factor == 1):
+        return state
+    numbers = np.maximum(state.numbers, _TRACE)
+    numbers[..., 0] *= recruit_factor
+    deviations = survival_deviations(state, stock.plus_group)
+    again = step_years(
+        numbers[..., 0, :], lambda row: numbers[..., row, 0], f, m, stock, deviations
+    )
+    return State(np.where(state.numbers > 0, again.numbers, 0.0), f, m)
 
 
 def _with_own_recruits(

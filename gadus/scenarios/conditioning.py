@@ -11,7 +11,7 @@ from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.estimators.fit import Fit
 from gadus.estimators.specification import EstimatorSpec
-from gadus.operating_models.building import build_model
+from gadus.operating_models.building import build_model, random_past_notes
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.settings import Conditioning, OperatingModelSettings
 from gadus.population.cohorts import State
@@ -20,6 +20,7 @@ from gadus.stocks.stock import Stock
 
 # Long enough to hold any year that a setting may name.
 _TRIAL_FUTURE = 200
+_LARGE_TABLES = ("past_numbers", "past_f", "future_selectivity", "m")
 
 
 def conditioning_fits(scenario: Scenario) -> dict[str, Fit]:
@@ -45,7 +46,7 @@ def build_truths(
     for cell in scenario.cells:
         model = build_model(_truth(cell), fits.get(cell.name), future_years, seed, scenario.folder)
         # Cells often have the same draws, which then go to the workers only once.
-        large = {name: getattr(model, name) for name in ("past_f", "future_selectivity", "m")}
+        large = {name: getattr(model, name) for name in _LARGE_TABLES}
         shared: dict[str, Any] = {
             k: tables.setdefault((t.shape, t.tobytes()), t) for k, t in large.items()
         }
@@ -68,7 +69,9 @@ def operating_models(
                     f"The {fit.model} fit that serves as the truth of {fit.stock.name} did not "
                     f"converge ({fit.message.rstrip('.')}), so it may be unlike the stock."
                 )
-        assumptions += models[cell.name].assumptions
+        model = models[cell.name]
+        assumptions += [*model.assumptions, *random_past_notes(model, scenario.seed)]
+        warnings += model.warnings
     credits = (cell.stock.credit for cell in scenario.cells if cell.stock and cell.stock.credit)
     job.note(
         description=scenario.description,

@@ -192,6 +192,6 @@ def test_age_0_spawners_stay_at_equilibrium_and_perfect_knowledge_hits_its_fbar(
     growth = {"birth_fraction": 0.5}
     sections = {**QUIET, "life_history": life, "maturity": {"age_50": age_50}, "growth": growth}
     runs = play(procedure("same", fbar=0.3), procedure("other", fbar=0.6), **sections)
-    initial = trial(procedure("any", fbar=0), **sections).model.initial
+    initial = trial(procedure("any", fbar=0), **sections).model.past_numbers[0]
     np.testing.assert_allclose(runs["same"]["recruitment"], initial[0, 0], rtol=1e-8)
     np.testing.assert_allclose(runs["other"]["fbar"], 0.6, rtol=1e-8)

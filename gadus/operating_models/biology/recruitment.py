@@ -12,7 +12,7 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.plugins import find_function
 from gadus.operating_models.conditioning.history import History
-from gadus.operating_models.schedules import range_mask
+from gadus.operating_models.schedules import along_years, range_mask
 from gadus.operating_models.settings import CURVES, RESAMPLING, Recruitment
 from gadus.population.cohorts import spawning_biomass
 from gadus.population.recruitment import (
@@ -93,11 +93,15 @@ def stated_recruitment(
 def fitted_recruitment(
     settings: Recruitment, history: History, ssb_per_recruit: Array, folder: Path | None
 ) -> RecruitmentModel:
-    """Recruitment fitted to each draw's own year classes, given unfished SSB per recruit."""
+    """Recruitment fitted to each draw's own year classes, given unfished SSB per recruit.
+
+    The scenario's factor is taken out of them, as it multiplies whatever the model gives.
+    """
     kind = _kind(settings, "hockey-stick", folder)
     stock, numbers = history.stock, cast(Array, history.numbers)
     spawners = spawning_biomass(numbers, history.f, history.m, stock)
-    ssb, recruits, years = stock_recruit_pairs(spawners, numbers[..., 0], stock)
+    year_classes = numbers[..., 0] / along_years(settings.factor, stock.years)
+    ssb, recruits, years = stock_recruit_pairs(spawners, year_classes, stock)
     used = range_mask(settings.years if years.size else None, years, "recruitment.years")
     if used.sum() < MIN_PAIRS_FOR_TRUTH:
         raise InputError(

@@ -9,9 +9,9 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
 from gadus.estimators.fit import Fit, SurveyFit
-from gadus.operating_models.schedules import appended, range_mask
-from gadus.operating_models.settings import Anchor, Conditioning
-from gadus.population.cohorts import Biology, State, spawning_biomass
+from gadus.operating_models.schedules import appended
+from gadus.operating_models.settings import Conditioning
+from gadus.population.cohorts import Biology, State
 from gadus.stocks.stock import Stock
 
 
@@ -21,6 +21,7 @@ class History:
 
     f, m: (draws, years, ages). numbers: the same, or None where they are yet to be simulated.
     estimates: the fit's point estimates, (years, ages).
+    survival_sd: (ages,) or (draws, ages), if the fit states it.
     survey_only: whether F is only Z - M, and M is lowered wherever Z was under it.
     """
 
@@ -31,13 +32,20 @@ class History:
     survey_only: bool = False
     numbers: Array | None = None
     estimates: State | None = None
+    survival_sd: Array | None = None
     survey_fits: tuple[SurveyFit, ...] = ()
     recent_years: int = 1
     assumptions: tuple[str, ...] = ()
 
+    @property
+    def draws(self) -> State:
+        """The (draws, years, ages) state of a fitted past."""
+        assert self.numbers is not None
+        return State(self.numbers, self.f, self.m)
+
 
 def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
-    """The fit's estimates or a bank of its joint draws, scaled to the anchor if there is one."""
+    """The fit's estimates or a bank of its joint draws."""
     if fit.state is None:
         raise InputError(
             f"conditioning.model: '{fit.model}' gives no numbers and mortality at age, so it "
@@ -58,10 +66,22 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
             f"conditioning: the {fit.model} fit to '{stock.name}' is not finite "
             f"({fit.message or 'too uncertain'}). Find settings that work with `gadus fit`."
         )
+    survival_sd = point.survival_sd if bank.survival_sd is None else bank.survival_sd
+    if survival_sd is not None:
+        survival_sd, shape = np.asarray(survival_sd, dtype=float), bank.numbers[:, 0].shape
+        usable = np.isfinite(survival_sd) & (survival_sd >= 0)
+        if survival_sd.shape not in (shape, shape[1:]) or not usable[..., 1:].all():
+            raise InputError(
+                f"conditioning.model: the survival_sd of '{fit.model}' must be a finite number, "
+                f"not negative, for each of {len(stock.ages)} ages, or for each draw and age."
+            )
     notes = [f"The true past of {stock.name} is {source} its {fit.model} fit."]
-    scale = 1.0
     if settings.anchor is not None:
-        scale = _scale(fit, point, settings.anchor)
+        if fit.absolute:
+            raise InputError(
+                f"conditioning.anchor: '{fit.model}' already has an absolute scale. "
+                "Remove the anchor."
+            )
         stock = replace(stock, units={})
     elif not fit.absolute:
         notes.append(
@@ -70,28 +90,17 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
         )
     return History(
         stock=stock,
-        f=np.array(bank.f),
-        m=np.array(np.broadcast_to(bank.m, bank.f.shape)),
-        numbers=scale * np.array(bank.numbers),
-        estimates=replace(point, numbers=scale * point.numbers),
+        f=np.array(bank.f, dtype=float),
+        m=np.array(np.broadcast_to(bank.m, bank.f.shape), dtype=float),
+        numbers=np.array(bank.numbers, dtype=float),
+        estimates=State(*(np.array(t, dtype=float) for t in (point.numbers, point.f, point.m))),
+        survival_sd=survival_sd,
         absolute=fit.absolute or settings.anchor is not None,
         survey_only=not fit.absolute,
-        survey_fits=tuple(
-            replace(survey, catchability=survey.catchability / scale**survey.power)
-            for survey in fit.surveys
-        ),
+        survey_fits=fit.surveys,
         recent_years=min(settings.recent_years, len(stock.years)),
         assumptions=tuple(notes),
     )
-
-
-def _scale(fit: Fit, point: State, anchor: Anchor) -> float:
-    if fit.absolute:
-        raise InputError(
-            f"conditioning.anchor: '{fit.model}' already has an absolute scale. Remove the anchor."
-        )
-    year = range_mask((anchor.year, anchor.year), fit.stock.years, "conditioning.anchor.year")
-    return float(anchor.ssb / spawning_biomass(point.numbers, point.f, point.m, fit.stock)[year][0])
 
 
 def continued_stock(stock: Stock, recent: Biology, recent_years: int, future_years: int) -> Stock:

@@ -1,7 +1,5 @@
 """The past of a stock that has no data."""
 
-from functools import partial
-
 import numpy as np
 
 from gadus.core.arrays import Array
@@ -66,9 +64,12 @@ def life_history(settings: LifeHistory, growth: TrueGrowth, maturity: Maturity) 
 
 
 def typical_past(
-    recruitment: RecruitmentModel, unfished: float, stock: Stock, f: Array, m: Array
+    recruitment: RecruitmentModel, factor: Array, unfished: float, stock: Stock, f: Array, m: Array
 ) -> State:
-    """A life history without noise, from equilibrium under its first year's mortality."""
+    """A life history without noise, from equilibrium under its first year's mortality.
+
+    `factor` (years,) multiplies the recruits.
+    """
     first = PerRecruit(f[0], m[0], Biology.of(stock, 0), stock.plus_group)
     ssb_per_recruit, curve = float(first.ssb(1.0)), recruitment.curve_of(0)
     # A user's function has no closed-form equilibrium, so its stock starts as it is told to.
@@ -80,6 +81,8 @@ def typical_past(
         )
 
     def recruits_in(row: int) -> Recruits:
-        return partial(recruitment.median, 0, year=stock.years[row])
+        return lambda parents: recruitment.median(0, parents, stock.years[row]) * factor[row]
 
-    return step_years(first.numbers(1.0) * ssb / ssb_per_recruit, recruits_in, f, m, stock)[0]
+    initial = first.numbers(1.0) * ssb / ssb_per_recruit
+    initial[0] *= factor[0]
+    return step_years(initial, recruits_in, f, m, stock)

@@ -11,6 +11,7 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
 from gadus.core.plugins import find_function
 from gadus.core.setting_types import along_ages
+from gadus.core.wording import number_range
 from gadus.estimators.fit import SurveyFit
 from gadus.operating_models.conditioning.history import History
 from gadus.operating_models.noise import Noise
@@ -137,7 +138,7 @@ def _assumptions(
     """What the scenario left unsaid about a survey."""
     sd = fit.sd[np.isfinite(model.design.index).any(axis=0)]
     unsaid = {
-        "sd": "log sd " + "-".join(dict.fromkeys(f"{x:.2f}" for x in (sd.min(), sd.max()))),
+        "sd": f"log sd {number_range(sd)}",
         "age_correlation": f"correlation {fit.age_correlation:.2f} between ages",
         "year_effect_sd": f"year effects of sd {fit.year_effect_sd:.2f}",
     }
