@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gadus.core.settings import Settings as Settings
     from gadus.estimators.estimator import Estimator as Estimator
     from gadus.estimators.fit import Fit as Fit
+    from gadus.estimators.fit import SurveyFit as SurveyFit
     from gadus.estimators.series import Series as Series
     from gadus.population.cohorts import State as State
     from gadus.stocks.io.lowestoft.writing import write_lowestoft as write_lowestoft
@@ -28,6 +29,7 @@ _HOMES = {
     "Settings": "core.settings",
     "State": "population.cohorts",
     "Stock": "stocks.stock",
+    "SurveyFit": "estimators.fit",
     "compare": "api.comparing",
     "fit": "api.fitting",
     "load_results": "api.stored",

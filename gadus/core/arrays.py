@@ -1,7 +1,8 @@
-"""The types of the arrays that pass between packages."""
+"""The types of the arrays that pass between packages, and two helpers for them."""
 
+from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,15 @@ if TYPE_CHECKING:
 Array: TypeAlias = NDArray[Any]
 # For arithmetic that the truth runs in NumPy and an estimator differentiates in JAX.
 Tensor: TypeAlias = Union[Array, "jax.Array"]
+C = TypeVar("C", bound=Callable[..., Any])
+
+
+def quietly(function: C) -> C:
+    """The function without NumPy's warnings of overflow, division by zero and invalid values.
+
+    Searches try absurd values, and failed fits end at them. The verdict of a fit says so in words.
+    """
+    return np.errstate(all="ignore")(function)
 
 
 def namespace(*arrays: "Tensor | float") -> ModuleType:

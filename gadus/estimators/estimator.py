@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from gadus.core.errors import InputError, suggestion
 from gadus.core.settings import Settings, validate
+from gadus.estimators.completion import completed
+from gadus.estimators.convergence import checked
 from gadus.estimators.fit import BaseFit, Fit, GrowthFit
 from gadus.stocks.stock import Stock
 
@@ -127,6 +129,7 @@ class Estimator:
         -------
         Fit or GrowthFit
             What `function` returned, labelled with the model, its settings and the time taken.
+            It is not called converged if an estimate is not finite, or if SSB is 0.
 
         Examples
         --------
@@ -144,9 +147,10 @@ class Estimator:
                 f"The estimator '{self.name}' returned a {type(result).__name__}. "
                 "It must return a gadus.Fit."
             )
-        return replace(
+        result = replace(
             result,
             model=self.name,
             settings=settings.model_dump(mode="json"),
             seconds=time.perf_counter() - start,
         )
+        return checked(completed(result) if isinstance(result, Fit) else result)

@@ -16,18 +16,51 @@ from gadus.stocks.stock import Blim, Stock
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurveyFit:
-    """How a survey was fitted: log index = log catchability + power × log abundance + errors.
+    """How a survey was fitted, which gives a `Fit` its residuals and their figures.
 
-    catchability, power, sd: (ages,); catchability is NaN at ages that were not fitted.
-    predicted: (years, ages) median index, with offsets but without year effects.
-    year_effects: (years,) on the log scale, if the model has them.
+    Only `name` and `predicted` are required. The model of the survey is
+
+        log index = log catchability + power × log abundance + year effect + error
+
+    Parameters
+    ----------
+    name
+        The name of one of the stock's surveys.
+    predicted
+        (years, ages) the median index, with offsets but without year effects. NaN where the index
+        was not fitted.
+    sd
+        The log sd of the errors, as one number or by age. By default it is that of the residuals.
+    catchability
+        One number or by age; NaN at ages that were not fitted. By default it follows from
+        `predicted` and the fit's `state`, if there is one.
+    power
+        One number or by age; 1 by default.
+    year_effects
+        (years,) on the log scale, if the model has them.
+    age_correlation, year_effect_sd, year_effect_correlation
+        The correlation of errors at neighbouring ages, and the sd and autocorrelation of the year
+        effects. They are used when the fit is the truth of a simulation, and are 0 by default.
+
+    Examples
+    --------
+    >>> import gadus
+    >>> def constant_stock(stock):
+    ...     survey = stock.surveys[0]
+    ...     predicted = np.tile(np.nanmedian(survey.index, axis=0), (len(stock.years), 1))
+    ...     ssb = gadus.Series((predicted * stock.stock_weight * stock.maturity).sum(axis=1))
+    ...     fitted = gadus.SurveyFit(name=survey.name, predicted=predicted)
+    ...     return gadus.Fit(stock=stock, series={"ssb": ssb}, surveys=(fitted,))
+    >>> "residuals" in gadus.fit(constant_stock, "cod-3m").tables
+    True
     """
 
     name: str
-    catchability: Array
-    power: Array
-    sd: Array
     predicted: Array
+    # Estimator.fit spreads single numbers over the ages, and fills in what it can of the NaN.
+    sd: Array = field(default_factory=lambda: np.array(np.nan))
+    catchability: Array = field(default_factory=lambda: np.array(np.nan))
+    power: Array = field(default_factory=lambda: np.array(1.0))
     age_correlation: float = 0.0
     year_effects: Array | None = None
     year_effect_sd: float = 0.0
@@ -81,7 +114,7 @@ class Fit(BaseFit):
     sampler
         `sampler(n, rng)` gives n joint draws of the state, each table (n, years, ages).
     surveys
-        How each survey was fitted.
+        A `SurveyFit` for each survey that was fitted, which gives the residuals.
     posterior
         MCMC draws by name, each (chains, draws, ...).
     converged, message

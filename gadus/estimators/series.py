@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +42,21 @@ class Series:
         """A series whose estimates are the medians of these draws (n, years)."""
         return cls(np.median(draws, axis=0), draws=draws)
 
+    @quietly
     def quantiles(self, probabilities: ArrayLike) -> Array:
         """(probabilities, years) quantiles."""
         levels = np.asarray(probabilities, dtype=float)
         if self.draws is not None:
             return np.quantile(self.draws, levels, axis=0)
-        with np.errstate(over="ignore"):
-            return self.estimate * np.exp(np.multiply.outer(ndtri(levels), self._spread))
+        return self.estimate * np.exp(np.multiply.outer(ndtri(levels), self._spread))
 
+    @quietly
     def probability_below(self, limit: float | Array) -> Array:
         """(years,) probability that the quantity is under `limit`."""
         if self.draws is not None:
             return (self.draws < limit).mean(axis=0)
         # A ratio to itself has no error, and is not below 1 whatever the rounding.
-        with np.errstate(divide="ignore"):
-            gap = np.log(limit) - np.log(self.estimate)
+        gap = np.log(limit) - np.log(self.estimate)
         exact = self._spread < 1e-6
         return np.where(exact, gap > 1e-9, ndtr(gap / np.where(exact, 1.0, self._spread)))
 

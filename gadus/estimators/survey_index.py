@@ -9,11 +9,13 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
 from gadus.core.settings import Settings
 from gadus.core.wording import spans
+from gadus.estimators.blank_years import without_blank_years
+from gadus.estimators.convergence import FALLBACK_USED
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, SurveyFit, reported_quantities
 from gadus.estimators.series import Series
@@ -49,16 +51,22 @@ class CalibratedSurvey:
     years: float
 
 
+@quietly
 def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitContext) -> Fit:
     """On an absolute scale if the stock has catch at age, and otherwise in survey units."""
+    stock, notes = without_blank_years(stock)
     surveyed = _surveyed_years(stock)
     absolute = stock.catch_numbers is not None and bool((stock.catch_numbers > 0).any())
     if absolute:
         reference = _reference_fit(stock, settings, surveyed)
         stock = stock.between(surveyed[0], surveyed[-1])
+        stock = _without_years_lacking_spawners(stock, notes)
         surveys = _calibrated(stock, reference)
         f = _f_from_catches(stock, surveys, reference)
-        note = f"Catchability and selection come from a VPA of {spans(reference.stock.years)}."
+        years = spans(reference.stock.years)
+        notes.append(f"Catchability and selection come from a VPA of {years}.")
+        if FALLBACK_USED in reference.assumptions:
+            notes.append("That VPA converged only from its fallback start.")
     elif settings.reference_years:
         raise InputError(
             f"survey-index settings: reference_years needs catch at age, which '{stock.name}' "
@@ -68,10 +76,13 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
         survey = next((s for s in stock.surveys if s.catchability is not None), stock.surveys[0])
         surveyed = _surveyed_years(replace(stock, surveys=(survey,)))
         stock = replace(stock, surveys=(survey,)).between(surveyed[0], surveyed[-1])
+        stock = _without_years_lacking_spawners(stock, notes)
         calibrated, f = _from_catch_curves(stock)
         surveys, reference = [calibrated], None
         pattern = "flat" if survey.catchability is None else "as stated"
-        note = f"With no catch at age, numbers are in the units of '{survey.name}' (q {pattern})."
+        notes.append(
+            f"With no catch at age, numbers are in the units of '{survey.name}' (q {pattern})."
+        )
 
     sampler = partial(_draw, stock, surveys, f)
     state = sampler(1, None)
@@ -88,7 +99,7 @@ def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitCo
         state=State(state.numbers[0], f, stock.natural_mortality, np.zeros(len(stock.ages))),
         sampler=sampler,
         surveys=tuple(_survey_fit(calibrated, state) for calibrated in surveys),
-        assumptions=(note, "Ages and years that no survey saw are filled along their cohorts."),
+        assumptions=(*notes, "Ages and years that no survey saw are filled along their cohorts."),
     )
 
 
@@ -104,6 +115,21 @@ def _surveyed_years(stock: Stock) -> Array:
             f"'{stock.name}' has {len(years)}. Add a survey or more years."
         )
     return years
+
+
+def _without_years_lacking_spawners(stock: Stock, notes: list[str]) -> Stock:
+    """Where no survey caught a spawner, the zeros at spawning ages are taken as missing."""
+    spawning = stock.stock_weight * stock.maturity > 0
+    indices = np.array([survey.adjusted_index for survey in stock.surveys])
+    none_caught = ((indices > 0) & spawning).sum(axis=(0, 2)) == 0
+    unseen = (indices == 0) & spawning & none_caught[:, None]
+    if not unseen.any():
+        return stock
+    years = spans(stock.years[unseen.any(axis=(0, 2))])
+    notes.append(f"No spawners were caught in {years}: their zeros are taken as not seen.")
+    pairs = zip(stock.surveys, unseen, strict=True)
+    surveys = (replace(s, index=np.where(cells, np.nan, s.index)) for s, cells in pairs)
+    return replace(stock, surveys=tuple(surveys))
 
 
 def _reference_fit(stock: Stock, settings: SurveyIndexSettings, surveyed: Array) -> Fit:
@@ -145,8 +171,7 @@ def _f_from_catches(stock: Stock, surveys: list[CalibratedSurvey], reference: Fi
     assert reference.state
     unfished = _draw(stock, surveys, np.zeros_like(stock.stock_weight), 1, None).numbers[0]
     usual, inside = reference.state.f.mean(axis=0), np.isin(stock.years, reference.stock.years)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        effort = total_catch(stock) / (unfished * stock.stock_weight * usual).sum(axis=1)
+    effort = total_catch(stock) / (unfished * stock.stock_weight * usual).sum(axis=1)
     effort = _interpolated(effort, len(effort))
     f = np.minimum(np.outer(effort / effort[inside].mean(), usual), LARGEST_F)
     f[inside] = reference.state.f
@@ -157,9 +182,8 @@ def _from_catch_curves(stock: Stock) -> tuple[CalibratedSurvey, Array]:
     """Errors and F from how the stock's one survey declines along cohorts."""
     (survey,) = stock.surveys
     catchability = np.ones(len(stock.ages)) if survey.catchability is None else survey.catchability
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(survey.adjusted_index / catchability)[:, : len(stock.ages) - stock.plus_group]
-        z = np.ma.masked_invalid(logs[:-1, :-1] - logs[1:, 1:])
+    logs = np.log(survey.adjusted_index / catchability)[:, : len(stock.ages) - stock.plus_group]
+    z = np.ma.masked_invalid(logs[:-1, :-1] - logs[1:, 1:])
     if z.count() < FEWEST_YEARS:
         raise InputError(
             f"survey-index cannot follow cohorts in '{survey.name}' of '{stock.name}': it needs "
@@ -185,6 +209,7 @@ def _interpolated(values: Array, length: int) -> Array:
     return np.interp(np.arange(length), known, values[known])
 
 
+@quietly
 def _draw(
     stock: Stock,
     surveys: list[CalibratedSurvey],
@@ -197,8 +222,7 @@ def _draw(
     z = f + m
     total, precisions = np.zeros((count, *z.shape)), np.zeros(z.shape)
     for calibrated in surveys:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            numbers = calibrated.survey.adjusted_index / calibrated.catchability
+        numbers = calibrated.survey.adjusted_index / calibrated.catchability
         numbers = numbers / mean_abundance(np.ones_like(z), z, calibrated.survey.timing)
         variance = calibrated.sd**2 + calibrated.year_effect_sd**2
         precision = np.where(np.isfinite(numbers), 1 / variance, 0.0)

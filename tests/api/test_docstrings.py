@@ -17,7 +17,7 @@ from gadus.stocks.stock import Blim, Survey
 # Users receive these and never make one, so their constructors are not documented.
 RESULTS = (Result, FitResult, ProjectionResult, Comparison, StoredResult)
 # These have one example for the whole class, which uses the names of its own module.
-PLUGIN_TYPES = (gadus.Fit, gadus.Series, gadus.State)
+PLUGIN_TYPES = (gadus.Fit, gadus.Series, gadus.State, gadus.SurveyFit)
 # These examples compile a model (SURBA always in the same shape) or draw a whole report.
 SLOW = re.compile(r'"(surba|vonb)"|\.(run|save)\(')
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.estimators.fit import interval_columns
 from gadus.estimators.growth.model import GrowthModel, GrowthTheta
 from gadus.estimators.likelihood import parameter_table
@@ -47,6 +47,7 @@ class Curves:
         walked = steps * (slopes.by_state**2 @ self.walk_sd**2)[cells]
         return Series(estimates, np.sqrt(uncertainty.std_errors(slopes)[cells] ** 2 + walked))
 
+    @quietly
     def tables(self, names: list[str], last_cohort: int) -> dict[str, pd.DataFrame]:
         states, errors = self.result.states, self.result.state_std_errors
         *sizes, odds = np.exp(states[0])

@@ -1,11 +1,15 @@
 """Fit a growth model to a stock's weights."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
+from gadus.estimators.convergence import with_fallback
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import GrowthFit
 from gadus.estimators.growth.curves import Curves
@@ -33,10 +37,30 @@ MAIN_EFFECT_SD = {"w_inf": 1.0, "k": 2.0, "k1": 2.0, "k2": 1.5, "rho": 1.5}
 WALK_PRIOR = {"w_inf": (0.05, 1.0), "k": (0.03, 1.0), "k1": (0.03, 1.0), "k2": (0.2, 1.0)}
 
 
+class _Start(NamedTuple):
+    w_inf_ratio: float  # W∞ over the largest mean weight
+    walk_share: float  # the sds of the walks, as a share of their priors' medians
+    sd_error: float
+
+
+USUAL_START = _Start(w_inf_ratio=3.0, walk_share=1.0, sd_error=0.15)
+FALLBACK_START = _Start(w_inf_ratio=1.3, walk_share=0.3, sd_error=0.5)
+
+
+@quietly
 def fit_growth(
     stock: Stock, settings: VonBSettings | VonB2Settings, context: FitContext
 ) -> GrowthFit:
     """Fit by marginal maximum likelihood (eq. 5)."""
+    first = _fit(stock, settings, context, fallback=False)
+    if context.jitter:  # a test of random starts must show those that fail
+        return first
+    return with_fallback(first, lambda: _fit(stock, settings, context, fallback=True))
+
+
+def _fit(
+    stock: Stock, settings: VonBSettings | VonB2Settings, context: FitContext, fallback: bool
+) -> GrowthFit:
     weights, timing, notes = observed_weights(stock)
     first_age, last_age = settings.ages or (stock.ages[0], stock.ages[-1])
     if first_age > last_age:
@@ -51,7 +75,7 @@ def fit_growth(
     log_weight[born[seen] - cohorts[0], np.nonzero(seen)[1]] = np.log(weights[seen])
 
     model = GrowthModel(settings.exponent)
-    problem, parameters = set_up(log_weight, stock.ages + timing, settings)
+    problem, parameters = set_up(log_weight, stock.ages + timing, settings, fallback)
     if context.jitter:
         parameters = jittered(parameters, context.jitter, rng_for(context.seed, "jitter"))
     result = fit_marginal(model, problem, parameters, np.zeros(problem.sd.size), problem.flat)
@@ -93,12 +117,17 @@ def fit_growth(
 
 
 def set_up(
-    log_weight: Array, age: Array, settings: VonBSettings | VonB2Settings
+    log_weight: Array, age: Array, settings: VonBSettings | VonB2Settings, fallback: bool = False
 ) -> tuple[Problem, list[Parameter]]:
-    """The model for (cohorts, ages) weights, NaN where missing and in the first row."""
+    """The model for (cohorts, ages) weights, NaN where missing and in the first row.
+
+    `fallback` changes the starting values, and not the priors.
+    """
     count, (*walkers, _) = len(log_weight), settings.names
-    guess = first_guess(log_weight, age, settings.exponent, quadratic="k2" in walkers)
-    mean, precision = guess.copy(), np.zeros(guess.size)
+    start = FALLBACK_START if fallback else USUAL_START
+    curve = partial(first_guess, log_weight, age, settings.exponent, "k2" in walkers)
+    guess, mean = curve(start.w_inf_ratio), curve(USUAL_START.w_inf_ratio)
+    precision = np.zeros(guess.size)
     if settings.priors:
         precision[:] = [MAIN_EFFECT_SD[name] ** -2 for name in settings.names]
     if settings.w_inf_prior:
@@ -115,11 +144,11 @@ def set_up(
     sds, effects, directions = [], [], np.eye(guess.size)
     for i, name in enumerate(walkers):
         walks, prior = name in settings.cohort_effects, WALK_PRIOR[name]
-        sds.append(
-            Parameter(f"sd_{name}", prior[0], "sd", walks, prior if settings.priors else None)
-        )
+        sd = prior[0] * (start.walk_share if walks else 1.0)
+        sds.append(Parameter(f"sd_{name}", sd, "sd", walks, prior if settings.priors else None))
         steps = Estimated("sd_walk", i, times=1.0 if walks else FIXED)
         effects.append(random_walk(directions[i], start=FLAT, steps=steps))
     effects.append(fixed_effect(directions[-1]))  # ρ is the same for all cohorts
-    theta = GrowthTheta(sds, Parameter("sd_error", 0.15, information=1.8 * cohorts.observed.sum()))
+    sd_error = Parameter("sd_error", start.sd_error, information=1.8 * cohorts.observed.sum())
+    theta = GrowthTheta(sds, sd_error)
     return assemble([Block(guess, effects)], theta, cohorts, count)[0], flatten(theta)

@@ -35,11 +35,13 @@ def observed_weights(stock: Stock) -> tuple[Array, float, list[str]]:
     return weights, timing, notes
 
 
-def first_guess(log_weight: Array, age: Array, exponent: float, quadratic: bool) -> Array:
-    """A curve through the mean weights that levels off at three times the largest of them."""
+def first_guess(
+    log_weight: Array, age: Array, exponent: float, quadratic: bool, w_inf_ratio: float
+) -> Array:
+    """A curve through the mean weights that levels off at `w_inf_ratio` times the largest."""
     has = np.isfinite(log_weight).any(axis=0)
     mean, age = np.exp(np.nanmean(log_weight[:, has], axis=0)), age[has]
-    w_inf = 3 * mean.max()
+    w_inf = w_inf_ratio * mean.max()
     grown = -np.log1p(-((mean / w_inf) ** (1 / exponent)))
     rate = grown @ age / (age @ age)
     rates = [0.8 * rate, 0.2 * rate / age.max()] if quadratic else [rate]

@@ -1,17 +1,26 @@
 """From a stock to a Fit, for any survey-only model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
+from gadus.core.wording import spans
+from gadus.estimators.convergence import with_fallback
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import Fit, SurveyFit, interval_columns
 from gadus.estimators.likelihood import information_criteria, parameter_table, zero_variances
 from gadus.estimators.series import Series
-from gadus.estimators.surba.fitting import MortalityModel, estimate, set_up
+from gadus.estimators.surba.fitting import (
+    MortalityModel,
+    Solution,
+    estimate,
+    estimate_from_fallback,
+    set_up,
+)
 from gadus.estimators.surba.indices import Indices, read_indices
 from gadus.estimators.surba.model import SurveyTheta
 from gadus.estimators.surba.prepare_data import surveyed_part
@@ -21,8 +30,10 @@ from gadus.population.cohorts import mean_abundance
 from gadus.stocks.stock import Stock
 
 S = TypeVar("S", bound=SurveyOnlySettings)
+LARGEST_LOG_ERROR = 10.0  # a log N with a larger standard error has no meaningful estimate
 
 
+@quietly
 def assess(
     name: str,
     describe_mortality: Callable[[Stock, Indices, S], MortalityModel],
@@ -32,14 +43,50 @@ def assess(
 ) -> Fit:
     """Fit the survey-only model called `name`."""
     stock, notes = surveyed_part(stock, name, settings.log_catchability)
-    indices = read_indices(stock, settings.zeros == "censored", context.horizon)
+    censored = settings.zeros == "censored"
+    indices = read_indices(stock, censored, context.horizon)
     mortality = describe_mortality(stock, indices, settings)
-    setup = set_up(stock, indices, mortality, settings)
-    solution = estimate(setup, indices.weight.sum(), settings, context)
-    cohorts, result = FittedCohorts(stock, solution), solution.result
-    with np.errstate(all="ignore"):  # a failed fit may have run off to infinity
-        series = cohorts.series()
-        surveys = _survey_fits(cohorts, indices, settings)
+    observations = indices.weight.sum()
+    solution = estimate(
+        set_up(stock, indices, mortality, settings), observations, settings, context
+    )
+
+    # Older fish alone may explain a plus group. The best size of a cohort that was seen nowhere
+    # else is then zero, and its logarithm has no optimum.
+    if indices.only_in_plus_group.any() and not _fixes_every_cohort(solution):
+        born = stock.years[0] - stock.ages[-1] + np.flatnonzero(indices.only_in_plus_group)
+        notes.append(
+            f"The cohorts of {spans(born)} were caught only within the plus group, which does not "
+            "fix their sizes. Like cohorts never seen, they have a prior about their neighbours'."
+        )
+        indices = read_indices(stock, censored, context.horizon, plus_group_shows_cohorts=False)
+        setup = set_up(stock, indices, mortality, settings)
+        solution = estimate(setup, observations, settings, context)
+
+    report = partial(_report, stock, indices, mortality, settings, notes)
+    if context.jitter:  # a test of random starts must show those that fail
+        return report(solution)
+    return with_fallback(
+        report(solution),
+        lambda: report(estimate_from_fallback(solution.setup, observations, settings)),
+    )
+
+
+def _fixes_every_cohort(solution: Solution) -> bool:
+    errors = solution.setup.model.parts(solution.result.state_std_errors).log_n
+    return not solution.result.message and bool((errors < LARGEST_LOG_ERROR).all())
+
+
+def _report(
+    stock: Stock,
+    indices: Indices,
+    mortality: MortalityModel,
+    settings: SurveyOnlySettings,
+    notes: list[str],
+    solution: Solution,
+) -> Fit:
+    cohorts, (setup, result) = FittedCohorts(stock, solution), solution
+    series = cohorts.series()
     young_z = series.pop("young_z")
 
     diagnostics: dict[str, float] = {"observations": int(np.count_nonzero(indices.weight))}
@@ -65,7 +112,7 @@ def assess(
         series=series,
         state=cohorts.estimate,
         sampler=cohorts.draw if result.uncertainty else None,
-        surveys=surveys,
+        surveys=_survey_fits(cohorts, indices, settings),
     )
 
 
@@ -112,6 +159,7 @@ def _assumptions(stock: Stock, settings: SurveyOnlySettings) -> list[str]:
     return notes
 
 
+@quietly
 def _parameters(
     cohorts: FittedCohorts, indices: Indices, mortality: MortalityModel
 ) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Set up and fit a survey-only model, given its description of mortality."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -39,6 +39,8 @@ INDEX_SD_PRIOR = (0.4, 1.0)
 YEAR_CORRELATION_PRIOR = (0.8, 0.8)
 AGE_CORRELATION_PRIOR = (0.1, 0.5)
 UNSEEN_COHORT_SD = 1.0
+# The fallback start has noisy indices and a smooth Z, where the mode is easiest to find.
+FALLBACK_INDEX_SD, FALLBACK_SMOOTHING = 1.0, 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,37 +110,70 @@ def estimate(
     setup: Setup, observations: float, settings: SurveyOnlySettings, context: FitContext
 ) -> Solution:
     """Fit the model, starting from the previous fit's solution if that has the same form."""
-    model, problem, parameters, linear = setup
-    free = problem.normal | problem.flat
-    shocks = np.zeros(free.size)
+    start, shocks = setup, np.zeros(setup.problem.sd.size)
     if context.jitter:
         rng = rng_for(context.seed, "jitter")
-        parameters = jittered(parameters, context.jitter, rng)
-        shocks = context.jitter * rng.standard_normal(free.size) * np.where(problem.flat, 0.5, 0.05)
+        start = setup._replace(parameters=jittered(setup.parameters, context.jitter, rng))
+        spread = np.where(setup.problem.flat, 0.5, 0.05)
+        shocks = context.jitter * rng.standard_normal(shocks.size) * spread
 
-    def by_least_squares(restart: Restart | None) -> LaplaceFit:
-        """SURBA eq. 5."""
-        unit_sds = np.array([1.0 if p.kind == "sd" else 0.0 for p in parameters])
-        start = free * (restart.shocks if restart else shocks)
-        return fit_least_squares(model, problem, unit_sds, start, observations, "sd_index")
-
-    def by_marginal_likelihood(restart: Restart | None) -> LaplaceFit:
-        """SURBA+ eq. 6."""
-        return fit_marginal(
-            model,
-            problem,
-            parameters,
-            free * shocks,
-            fixed_effects=problem.flat if settings.method == "ml" else None,
-            linear=linear,
-            restart=restart,
-            expected_information=settings.priors,
-        )
-
-    fit = by_least_squares if model.least_squares else by_marginal_likelihood
     restart = _restart(context, setup)
-    result = fit(restart)
-    return Solution(setup, fit(None) if result.message and restart else result)
+    result = _fit(start, observations, settings, shocks, restart)
+    if result.message and restart:
+        result = _fit(start, observations, settings, shocks, None)
+    return Solution(setup, result)
+
+
+def estimate_from_fallback(
+    setup: Setup, observations: float, settings: SurveyOnlySettings
+) -> Solution:
+    """Fit the same model from other starting values."""
+    model, problem, parameters, _ = setup
+    if model.least_squares:
+        # Smaller sds mean heavier penalties. Their minimum is the start for the real ones.
+        heavier, zeros = FALLBACK_SMOOTHING * _unit_sds(parameters), np.zeros(problem.sd.size)
+        smooth = fit_least_squares(model, problem, heavier, zeros, observations, "sd_index")
+        return Solution(setup, _fit(setup, observations, settings, zeros, smooth.restart))
+
+    theta: SurveyTheta = problem.naming.theta(np.arange(len(parameters)))
+    starts = np.array([parameter.start for parameter in parameters])
+    starts[theta.sd_index] = FALLBACK_INDEX_SD
+    starts[theta.sd_mortality] *= FALLBACK_SMOOTHING
+    starts[[theta.year_correlation, theta.age_correlation]] = 0.0
+    pairs = zip(parameters, starts.tolist(), strict=True)
+    cautious = setup._replace(
+        parameters=[replace(p, start=start) if p.estimated else p for p, start in pairs]
+    )
+    return Solution(setup, _fit(cautious, observations, settings, np.zeros(problem.sd.size), None))
+
+
+def _fit(
+    setup: Setup,
+    observations: float,
+    settings: SurveyOnlySettings,
+    shocks: Array,
+    restart: Restart | None,
+) -> LaplaceFit:
+    """By least squares (SURBA eq. 5) or by marginal likelihood (SURBA+ eq. 6)."""
+    model, problem, parameters, linear = setup
+    free = problem.normal | problem.flat
+    if model.least_squares:
+        start, values = free * (restart.shocks if restart else shocks), _unit_sds(parameters)
+        return fit_least_squares(model, problem, values, start, observations, "sd_index")
+    return fit_marginal(
+        model,
+        problem,
+        parameters,
+        free * shocks,
+        fixed_effects=problem.flat if settings.method == "ml" else None,
+        linear=linear,
+        restart=restart,
+        expected_information=settings.priors,
+    )
+
+
+def _unit_sds(parameters: list[Parameter]) -> Array:
+    return np.array([1.0 if p.kind == "sd" else 0.0 for p in parameters])
 
 
 def _restart(context: FitContext, setup: Setup) -> Restart | None:

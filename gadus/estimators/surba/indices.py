@@ -28,6 +28,7 @@ class Indices:
     z_guess: float
     cohort_guess: Array  # (ages + T - 1,) log numbers when first in the table, oldest first
     cohort_seen: Array
+    only_in_plus_group: Array  # the cohorts that count as seen only through the plus group
 
     @property
     def last(self) -> int:
@@ -35,8 +36,14 @@ class Indices:
         return int(np.flatnonzero(self.weight.any(axis=(1, 2)))[-1])
 
 
-def read_indices(stock: Stock, censored: bool, horizon: int | None) -> Indices:
-    """Arrays for a stock from `surveyed_part`."""
+def read_indices(
+    stock: Stock, censored: bool, horizon: int | None, plus_group_shows_cohorts: bool = True
+) -> Indices:
+    """Arrays for a stock from `surveyed_part`.
+
+    plus_group_shows_cohorts: whether a cohort counts as seen if the plus group was caught in the
+        year when the cohort joined it.
+    """
     years = np.arange(stock.years[0], max(stock.years[-1], horizon or 0) + 1)
 
     def padded(tables: list[Array]) -> Array:
@@ -71,6 +78,9 @@ def read_indices(stock: Stock, censored: bool, horizon: int | None) -> Indices:
     usable[..., -1] &= not stock.plus_group
     z = _catch_curve(log_index - given, usable)
     cohorts, seen, catchability = _cohort_sizes(log_index - given, positive, timing, design, z)
+    only_in_plus_group = seen & ~_seen_alone(positive, stock.plus_group)
+    if not plus_group_shows_cohorts:
+        seen = seen & ~only_in_plus_group
     log_catchability = given + design @ catchability
     return Indices(
         years=years,
@@ -81,9 +91,19 @@ def read_indices(stock: Stock, censored: bool, horizon: int | None) -> Indices:
         log_catchability=np.where(sampled, log_catchability, np.nan),
         catchability_design=design,
         z_guess=z,
-        cohort_guess=cohorts,
+        cohort_guess=_like_neighbours(cohorts, seen, stock.ages.size, z),
         cohort_seen=seen,
+        only_in_plus_group=only_in_plus_group,
     )
+
+
+def _seen_alone(positive: Array, plus_group: bool) -> Array:
+    """Whether each cohort has a positive index that no other cohort shares."""
+    years, _, ages = positive.shape
+    alone = np.asarray(positive.any(axis=1))
+    alone[1:, -1] &= not plus_group  # the first year's plus group counts as one cohort
+    year, age = np.nonzero(alone)
+    return np.bincount(year - age + ages - 1, minlength=years + ages - 1) > 0
 
 
 def _catch_curve(log_numbers: Array, usable: Array) -> float:
@@ -108,10 +128,13 @@ def _cohort_sizes(
     means = sums / np.maximum(times, 1)[:, None]
     within = columns - means[cohort]
     catchability = np.linalg.lstsq(within[:, 1:], within[:, 0])[0]
-    sizes, seen = means[:, 0] - means[:, 1:] @ catchability, times > 0
+    return means[:, 0] - means[:, 1:] @ catchability, times > 0, catchability
 
-    # A cohort never seen is guessed, as a recruit, to be like its neighbours.
+
+def _like_neighbours(sizes: Array, seen: Array, ages: int, z: float) -> Array:
+    """The log sizes, with each cohort never seen guessed, as a recruit, from its neighbours."""
+    count = sizes.size
     lost = z * np.maximum(ages - 1 - np.arange(count), 0)
     recruits = (sizes + lost)[seen]
     filled = np.interp(np.arange(count), np.flatnonzero(seen), recruits, right=recruits[-5:].mean())
-    return filled - lost, seen, catchability
+    return filled - lost

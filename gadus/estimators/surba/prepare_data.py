@@ -7,6 +7,7 @@ import numpy as np
 
 from gadus.core.errors import InputError
 from gadus.core.setting_types import along_ages
+from gadus.estimators.blank_years import without_blank_years
 from gadus.estimators.fit import usable_blim
 from gadus.stocks.stock import STOCK_TABLES, SURVEY_TABLES, Stock
 
@@ -21,7 +22,7 @@ def surveyed_part(
 
     The first survey of the result has a catchability pattern, and sets the scale.
     """
-    stock, blank = _without_blank_years(stock)
+    stock, blank = without_blank_years(stock)
     stock, notes = _usable_surveys(stock, model, log_catchability)
     notes += blank
     seen = np.any([survey.adjusted_index > 0 for survey in stock.surveys], axis=0)
@@ -60,19 +61,6 @@ def surveyed_part(
             "within those years in stock.toml."
         )
     return stock, notes
-
-
-def _without_blank_years(stock: Stock) -> tuple[Stock, list[str]]:
-    """A row of zeros is far more often a survey that did not sail than one that found no fish."""
-    surveys, notes = [], []
-    for survey in stock.surveys:
-        blank = ((survey.index == 0).sum(axis=1) > 1) & ~(survey.index > 0).any(axis=1)
-        if blank.any():
-            survey = replace(survey, index=np.where(blank[:, None], np.nan, survey.index))
-            years = ", ".join(map(str, stock.years[blank]))
-            notes.append(f"Survey '{survey.name}' is 0 at every age in {years}: taken as not run.")
-        surveys.append(survey)
-    return replace(stock, surveys=tuple(surveys)), notes
 
 
 def _usable_surveys(

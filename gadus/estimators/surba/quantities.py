@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.estimators.fit import usable_blim
 from gadus.estimators.series import Series
 from gadus.estimators.surba.fitting import Solution
@@ -56,6 +56,7 @@ class FittedCohorts:
     def estimate(self) -> State:
         return self._state(self.solution.result.states[: self.stock.years.size])
 
+    @quietly
     def draw(self, n: int, rng: np.random.Generator) -> State:
         """Draws that are jointly normal in log N and log Z, as the intervals are."""
         assert self.solution.result.uncertainty is not None

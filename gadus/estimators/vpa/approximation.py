@@ -15,15 +15,17 @@ from gadus.inference.gauss_newton.approximation import GaussianApproximation, ap
 from gadus.inference.gauss_newton.mixed_model import MixedModel
 from gadus.population.cohorts import State
 
+# The fallback start has this many times the rough VPA's survivors, and so a lower F.
+FALLBACK_SURVIVORS = 5.0
+
 
 class VpaWarmStart(NamedTuple):
     variances: Array
     f_years: int  # the room that the fit had for years without catch at age
 
 
-@np.errstate(all="ignore")
 def approximate_vpa(
-    problem: VpaProblem, previous: Fit | None, context: FitContext
+    problem: VpaProblem, previous: Fit | None, context: FitContext, fallback: bool = False
 ) -> GaussianApproximation:
     """The approximation for the parameters in use, from a previous fit or else the rough VPA."""
     data, structure = problem.data, problem.structure
@@ -36,11 +38,12 @@ def approximate_vpa(
     # survivors of the last year, on which advice rests.
     years, ages = problem.rough.f.shape
     last_year = slice(years - 1, years - 1 + ages)
-    return approximate(model, *_starting_values(problem, previous, context), focus=last_year)
+    start = _starting_values(problem, previous, context, fallback)
+    return approximate(model, *start, focus=last_year)
 
 
 def _starting_values(
-    problem: VpaProblem, previous: Fit | None, context: FitContext
+    problem: VpaProblem, previous: Fit | None, context: FitContext, fallback: bool
 ) -> tuple[Array, Array]:
     """The parameters in use, and the variances."""
     fishery, settings = problem.data.fishery, problem.settings
@@ -50,6 +53,8 @@ def _starting_values(
     parts.f[:] = (log_f - fishery.has_total_catch * log_f.mean(axis=0)).ravel()
     parts.gamma[:] = settings.power_mean
     variances = problem.data.error_model.starting_variances(settings.year_effects == "ar1")
+    if fallback:
+        parts.survivors[:] = np.log(FALLBACK_SURVIVORS)
 
     if previous and previous.state and np.array_equal(previous.stock.ages, problem.stock.ages):
         if previous.warm_start.variances.shape == variances.shape:

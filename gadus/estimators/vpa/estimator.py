@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
+from gadus.estimators.blank_years import without_blank_years
+from gadus.estimators.convergence import FALLBACK_FAILED, FALLBACK_USED
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, reported_quantities
 from gadus.estimators.series import Series
@@ -31,6 +33,7 @@ SECOND_ACCEPTANCE, SECOND_THINNING = 0.97, 3
 RECENT_SURVEYS, CONFLICT_RATIO = 5, 1.5
 
 
+@quietly
 def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     """Find the Gaussian approximation, and report it or run NUTS from it."""
     previous = context.previous
@@ -46,10 +49,18 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     # Only NUTS compiles anything, so only it gains from padding.
     horizon = context.horizon if settings.method == "nuts" else None
     f_years = previous.warm_start.f_years if previous else 0
+    stock, notes = without_blank_years(stock)
     problem = build_problem(stock, settings, horizon, f_years)
     gaussian = approximate_vpa(problem, previous, context)
-    if not gaussian.converged and (previous or context.jitter):
+    if not _is_usable(gaussian) and (previous or context.jitter):
         gaussian = approximate_vpa(problem, None, FitContext())
+    if not _is_usable(gaussian):
+        second = approximate_vpa(problem, None, FitContext(), fallback=True)
+        if _is_usable(second):
+            gaussian = second
+            notes.append(FALLBACK_USED)
+        elif settings.method == "fast":  # NUTS may still converge from the first start
+            notes.append(FALLBACK_FAILED)
     if not np.isfinite(gaussian.covariance).all():
         unknown = Series(np.full(len(stock.years), np.nan))
         return Fit(
@@ -58,10 +69,14 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
             absolute=True,
             converged=False,
             message="the data and priors leave some cohort's size undetermined",
-            assumptions=problem.assumptions,
+            assumptions=(*problem.assumptions, *notes),
         )
     fit = (_fast_fit if settings.method == "fast" else _nuts_fit)(problem, gaussian, context.seed)
-    return replace(fit, assumptions=(*problem.assumptions, *_conflicts(fit)))
+    return replace(fit, assumptions=(*problem.assumptions, *notes, *_conflicts(fit)))
+
+
+def _is_usable(gaussian: GaussianApproximation) -> bool:
+    return gaussian.converged and bool(np.isfinite(gaussian.covariance).all())
 
 
 def _conflicts(fit: Fit) -> Iterator[str]:
@@ -170,6 +185,7 @@ def _resampled_states(
     return states(problem, rng.choice(vectors, count, replace=count > len(vectors)), rng)
 
 
+@quietly
 def _gaussian_tables(
     problem: VpaProblem, gaussian: GaussianApproximation, seed: int
 ) -> dict[str, pd.DataFrame]:

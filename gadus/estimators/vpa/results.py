@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.estimators.fit import SurveyFit
 from gadus.estimators.vpa.cohorts import rebuild
 from gadus.estimators.vpa.model import ExpectedIndex, expected_index
@@ -20,6 +20,7 @@ def _batches(problem: VpaProblem, count: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
+@quietly
 def states(problem: VpaProblem, vectors: Array, rng: np.random.Generator | None = None) -> State:
     """The state (draws, years, ages) at each vector.
 
