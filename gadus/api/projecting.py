@@ -13,6 +13,7 @@ from gadus.core.errors import InputError
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.registry import ModelName
 from gadus.management import projection
+from gadus.management.assessors import known_survey_only
 from gadus.management.options import check_options
 from gadus.stocks.loading import StockSource
 
@@ -84,7 +85,7 @@ class ProjectionPlan:
                 "forecasts come from `gadus fit`; project surba, surba-plus or bayesian-vpa."
             )
         self.options = list(np.array(fbar, dtype=object, ndmin=1))
-        check_options(self.options, request.stock, estimator.absolute, years)
+        check_options(self.options, request.stock, not known_survey_only(estimator), years)
         self.arguments: dict[str, Any] = {"years": years, "draws": draws, "curve": curve}
         self.seed = request.seed
         self.name = f"{request.name}-projection"

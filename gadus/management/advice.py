@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,6 +14,15 @@ from gadus.management.options import CatchLevel, catch_of, parse_option
 from gadus.management.rules import NoAdvice, Status
 from gadus.population.fishing import MAX_FBAR, FishingTarget
 from gadus.population.recruitment import StockRecruit
+
+_TOLERANCE = 1e-9
+
+
+class NamedFbar(NamedTuple):
+    """The value of an option. at_crash: whether it is an Fmsy at the edge of collapse."""
+
+    value: float
+    at_crash: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,9 +50,38 @@ class PerceivedStock:
             forecast, _ = forecast.step(target)
         return replace(self, year=year, forecast=forecast)
 
-    def ssb_over_blim(self) -> float:
-        """In `year`, with recent F up to spawning time."""
-        return float(self.forecast.apply_target(FishingTarget("multiple", 1.0)).ssb[0] / self.blim)
+    def ssb_over_blim(self, advice_at: Callable[[float], float]) -> float:
+        """In `year`, if the advice is taken. `advice_at` gives that catch from SSB / Blim.
+
+        Where fish are caught before they spawn, SSB and the advice depend on each other, and are
+        solved together. A rule with a step may have no solution; the result is then just under
+        the step, where SSB is at least what the rule is told.
+        """
+        biology = self.forecast.conditions.biology
+        unfished = self._status_after(FishingTarget("fbar", 0.0))
+        if not (np.isfinite(unfished) and (biology.f_before_spawning * biology.maturity).any()):
+            return unfished
+
+        @cache
+        def left(told: float) -> float:
+            return self._status_after(FishingTarget("catch", advice_at(told) / self.catch_scale))
+
+        def excess(told: float) -> float:
+            return left(told) - told
+
+        tolerance, fished = _TOLERANCE * unfished, left(unfished)
+        # Most often the advice is the same at both, as over a trigger.
+        if fished >= unfished or abs(excess(fished)) <= tolerance:
+            return fished
+        # Most stocks spawn before any fishing, and should not wait for this import.
+        from scipy.optimize import brentq
+
+        low = fished if excess(fished) > 0 else 0.0
+        root = float(brentq(excess, low, unfished, xtol=tolerance / 100))
+        return root if excess(root) >= -tolerance else max(root - tolerance, 0.0)
+
+    def _status_after(self, target: FishingTarget) -> float:
+        return float(self.forecast.apply_target(target).ssb[0] / self.blim)
 
     def catch_at(self, fbar: float) -> float:
         """The catch in `year` at this Fbar."""
@@ -50,21 +89,22 @@ class PerceivedStock:
             self.forecast.apply_target(FishingTarget("fbar", fbar)).catch[0] * self.catch_scale
         )
 
-    def fbar_of(self, level: str) -> float:
+    def fbar_of(self, level: str) -> NamedFbar:
         """The Fbar that an option such as "f0.1" stands for in this assessment."""
         option, forecast, stock = parse_option(level), self.forecast, self.forecast.stock
         if option.kind == "fbar":
-            return option.value
+            return NamedFbar(option.value)
         if option.kind == "multiple":
             recent = forecast.recent.f[0] @ stock.mean_mortality_weights
-            return min(float(option.value * recent), MAX_FBAR)
+            return NamedFbar(min(float(option.value * recent), MAX_FBAR))
         if option.kind == "years":
-            return float(option.mean_over_years(forecast.past_fbar[0], stock.years))
-        curve = self.curve() if option.kind == "fmsy" else None
-        value = float(option.reference_point(forecast.per_recruit, curve)[0])
+            return NamedFbar(float(option.mean_over_years(forecast.past_fbar[0], stock.years)))
+        curve, life = self.curve() if option.kind == "fmsy" else None, forecast.per_recruit
+        value = float(option.reference_point(life, curve)[0])
         if np.isnan(value):
-            raise NoAdvice(f"{level} does not exist: {option.why_absent()}")
-        return value
+            reason = option.why_absent(forecast.pair_count if curve is None else None)
+            raise NoAdvice(f"{level} does not exist: {reason}")
+        return NamedFbar(value, curve is not None and bool(life.near_crash(value, curve)[0]))
 
 
 class Limits(Settings):

@@ -12,7 +12,7 @@ from pydantic import Field
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
 from gadus.core.settings import Settings, validate
-from gadus.estimators.estimator import FitContext
+from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit
 from gadus.estimators.registry import BUILT_IN
 from gadus.estimators.specification import EstimatorSpec
@@ -22,6 +22,7 @@ from gadus.management.rules import NoAdvice
 from gadus.operating_models.noise import autocorrelate
 from gadus.operating_models.true_population import TruePopulation
 from gadus.population.cohorts import State, baranov_catch
+from gadus.population.recruitment import StockRecruit
 from gadus.population.step import Conditions
 from gadus.stocks.stock import Stock
 
@@ -102,6 +103,11 @@ class Perfect(Settings):
 
 
 STAND_INS: dict[str, type[Perfect] | type[Shortcut]] = {"perfect": Perfect, "shortcut": Shortcut}
+
+
+def known_survey_only(estimator: Estimator) -> bool:
+    """Whether it is known to have no absolute scale. Of a user's estimator, only its fit tells."""
+    return estimator.name in BUILT_IN and not estimator.absolute
 
 
 def find_assessor(
@@ -190,11 +196,15 @@ def _truth(population: TruePopulation, last_year: int) -> PerceivedStock:
         year=last_year + 1,
         forecast=forecast,
         blim=population.blim,
-        curve=lambda: (
-            realisation.model.recruitment.curve_of(realisation.draw)
-            or forecast.fitted_curve("beverton-holt")
-        ),
+        curve=lambda: _true_curve(population) or forecast.fitted_curve("beverton-holt"),
     )
+
+
+def _true_curve(population: TruePopulation) -> StockRecruit | None:
+    """The truth's curve in the regime of the year that is advised for."""
+    model = population.realisation.model
+    curve = model.recruitment.curve_of(population.realisation.draw)
+    return curve and replace(curve, slope=curve.slope * model.recruit_factor[population.row])
 
 
 def _one_draw(state: State, years: int) -> State:

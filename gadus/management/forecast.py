@@ -116,12 +116,18 @@ class Forecast:
         """A cohort's life under the forecast's conditions."""
         return PerRecruit(*self.conditions, self.stock.plus_group)
 
+    @property
+    def pair_count(self) -> int:
+        """How many stock-recruit pairs the assessment has."""
+        return len(self._pairs()[2])
+
     def fitted_curve(self, kind: CurveKind) -> StockRecruit | None:
         """A stock-recruit curve for each draw of the assessment; None if pairs are too few."""
-        ssb, recruits, years = stock_recruit_pairs(
-            self.ssb, self.assessed.numbers[..., 0], self.stock
-        )
+        ssb, recruits, years = self._pairs()
         return StockRecruit.fit(kind, ssb, recruits) if len(years) >= MIN_PAIRS_FOR_FMSY else None
+
+    def _pairs(self) -> tuple[Array, Array, Array]:
+        return stock_recruit_pairs(self.ssb, self.assessed.numbers[..., 0], self.stock)
 
 
 def maturity_rows(stock: Stock) -> slice:

@@ -10,9 +10,10 @@ from pydantic import PlainValidator
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.wording import counted
 from gadus.population.fishing import MAX_FBAR
-from gadus.population.per_recruit import PerRecruit
-from gadus.population.recruitment import StockRecruit
+from gadus.population.per_recruit import CRASH_MARGIN, PerRecruit
+from gadus.population.recruitment import MIN_PAIRS_FOR_FMSY, StockRecruit
 from gadus.stocks.stock import Stock
 
 MAX_YEARS = 50
@@ -21,6 +22,11 @@ MAX_MULTIPLE = 100
 FORMS = (
     "an Fbar such as 0.2, f0.1, fmax, fmsy, f40%, recent, a multiple of recent F such as 0.5x, "
     "years such as 1988-1995, or a catch such as catch=5000"
+)
+CRASH_WARNING = (
+    f"Fmsy is the crash F of its stock-recruit curve, or within {CRASH_MARGIN - 1:.0%} of it. A "
+    "stock fished there hardly grows and may never give that yield, and a little more fishing "
+    "collapses it. Compare lower values of Fbar."
 )
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 
@@ -46,8 +52,13 @@ class Option:
             return life.fspr(self.value)
         return life.f01() if self.kind == "f0.1" else life.fmax()
 
-    def why_absent(self) -> str:
-        """What it means that this reference point does not exist."""
+    def why_absent(self, pairs: int | None) -> str:
+        """Why this reference point does not exist. `pairs` are those behind a fitted curve."""
+        if self.kind == "fmsy" and pairs is not None and pairs < MIN_PAIRS_FOR_FMSY:
+            return (
+                f"the assessment has {counted(pairs, 'stock-recruit pair')}, and "
+                f"{MIN_PAIRS_FOR_FMSY} are needed to fit a curve"
+            )
         limit = f"at an Fbar of {MAX_FBAR:g}"
         return {
             "f0.1": f"yield per recruit is still rising steeply {limit}",

@@ -18,12 +18,12 @@ from gadus.management.forecast import (
     Forecast,
     maturity_rows,
 )
-from gadus.management.options import Option, check_options, parse_option
+from gadus.management.options import CRASH_WARNING, Option, check_options, parse_option
 from gadus.management.risk import annual_risk
 from gadus.population.fishing import MAX_FBAR, FishingTarget
 from gadus.population.per_recruit import PerRecruit
 from gadus.population.recent import lowered_m_notes
-from gadus.population.recruitment import CurveKind
+from gadus.population.recruitment import CurveKind, StockRecruit
 from gadus.storage.csv_files import write_csv
 from gadus.storage.files import write_json
 
@@ -83,7 +83,10 @@ def project(
     blim = None if fit.blim is None else fit.blim.of(forecast.ssb, stock.years)
     future = stock.years[-1] + 1 + np.arange(years)
 
-    notes, frames = _assumptions(fit, forecast, curve, years), []
+    notes, frames = _assumptions(fit, forecast, fitted, years), []
+    warnings = (
+        [] if fitted is None else _crash_warnings(forecast.per_recruit, points["fmsy"], fitted)
+    )
     for option in parsed:
         target = _target(option, forecast, points, notes)
         result = replace(forecast, rng=rng_for(seed, "future")).run(target, years)
@@ -116,6 +119,7 @@ def project(
             "blim_basis": None if blim is None else str(fit.blim),
             "fbar_ages": [int(age) for age in stock.mean_mortality_ages],
             "curve": curve,
+            "warnings": warnings,
             "draws": draws,
             "seed": seed,
             "units": dict(stock.units),
@@ -146,14 +150,20 @@ def _target(
     values = points[option.label.lower()]
     absent = np.isnan(values)
     problem = f"{option.label} does not exist in {absent.mean():.1%} of draws"
+    reason = option.why_absent(forecast.pair_count)
     if absent.mean() > 0.5:
         raise InputError(
-            f"{problem} of '{forecast.stock.name}': {option.why_absent()}. "
+            f"{problem} of '{forecast.stock.name}': {reason}. "
             "Choose another option, such as f40%, recent or a number."
         )
     if absent.any():
-        notes.append(f"{problem} ({option.why_absent()}); they take the median of the rest.")
+        notes.append(f"{problem} ({reason}); they take the median of the rest.")
     return FishingTarget("fbar", np.where(absent, np.nanmedian(values), values))
+
+
+def _crash_warnings(life: PerRecruit, fmsy: Array, curve: StockRecruit) -> list[str]:
+    share = life.near_crash(fmsy, curve).mean()
+    return [f"In {share:.1%} of draws {CRASH_WARNING}"] if share else []
 
 
 def _intervals(draws: Array) -> dict[str, Array]:
@@ -182,7 +192,7 @@ def _per_recruit_table(life: PerRecruit) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _assumptions(fit: Fit, forecast: Forecast, curve: str, years: int) -> list[str]:
+def _assumptions(fit: Fit, forecast: Forecast, curve: StockRecruit | None, years: int) -> list[str]:
     stock = fit.stock
     first, last, lag = stock.years[0], stock.years[-1], stock.ages[0]
     recent = f"{max(first, last - RECENT_YEARS + 1)}-{last}"
@@ -193,8 +203,13 @@ def _assumptions(fit: Fit, forecast: Forecast, curve: str, years: int) -> list[s
         f"M is the mean of {recent}. "
         f"Selectivity and recent F are means over the last {RECENT_YEARS} years with an estimate.",
         f"Recruits per spawner are drawn from the year classes of {first}-{last - lag}.",
-        f"Fmsy assumes a {curve.title()} curve fitted to each draw's SSB and recruits.",
     ]
+    if curve is None:
+        notes.append(f"There is no Fmsy: {parse_option('fmsy').why_absent(forecast.pair_count)}.")
+    else:
+        notes.append(
+            f"Fmsy assumes a {curve.kind.title()} curve fitted to each draw's SSB and recruits."
+        )
     if years > lag + 5:
         notes.append(
             "Recruits per spawner do not fall as the stock grows, so the later years overstate "

@@ -27,8 +27,9 @@ class NoAdvice(Exception):
 class Status:
     """All that a rule may know when it advises for `year`.
 
-    ssb_over_blim: the assessor's forecast for that year; NaN without an assessor.
-    previous_advice: the catch last advised, or `starting_catch` before any has been.
+    ssb_over_blim: the assessor's forecast for that year, if the advice is taken; NaN without an
+        assessor. Where fishing comes before spawning, the rule is tried at several values.
+    previous_advice: the catch last advised. At first it is recent catch, or 0 in a closure.
     last_open_advice: the same, passing over closures.
     starting_catch: the mean reported catch of the last three fished years before management.
     data: gives the observations that are in hand.

@@ -117,6 +117,8 @@ def build_model(
     if fit is not None and history.estimates is not None and (settings.growth or settings.maturity):
         notes.append(curves_note(settings, typical, history.stock, fit.stock, blim))
     notes += [text for survey in surveys for text in survey.assumptions]
+    catch = SimulatedCatch.like(history.stock, settings.catch, stock.years)
+    notes += catch.assumptions(stock)
     return OperatingModel(
         settings=settings.model_copy(update={"conditioning": None}),
         stock=replace(stock, blim=blim),
@@ -131,7 +133,7 @@ def build_model(
         recruitment=recruitment,
         recruit_factor=factor,
         surveys=surveys,
-        catch=SimulatedCatch.like(history.stock, settings.catch, stock.years),
+        catch=catch,
         assumptions=(*notes, note),
         warnings=warnings,
     )

@@ -12,6 +12,8 @@ from gadus.population.recruitment import StockRecruit
 
 _GRID = np.concatenate([[0.0], np.geomspace(0.005, MAX_FBAR, 30)])
 _STEP = 1e-6
+# An Fbar is at the edge of collapse if this multiple of it leaves no stock.
+CRASH_MARGIN = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,10 @@ class PerRecruit:
             return self.equilibrium(fbar, curve)[1]
 
         return self._first_root(lambda fbar: _rise(sustained, fbar))
+
+    def near_crash(self, fbar: Array | float, curve: StockRecruit) -> Array:
+        """Whether the stock cannot replace itself at a slightly higher Fbar."""
+        return curve.equilibrium_ssb(self.ssb(CRASH_MARGIN * fbar)) == 0
 
     def _f(self, fbar: Array | float) -> Array:
         return np.asarray(fbar)[..., None] * self.selectivity

@@ -11,6 +11,7 @@ from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.estimators.fit import Fit
 from gadus.estimators.specification import EstimatorSpec
+from gadus.management.assessors import known_survey_only
 from gadus.operating_models.building import build_model, random_past_notes
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.settings import Conditioning, OperatingModelSettings
@@ -89,7 +90,7 @@ def check_truth(cell: GridCell, folder: Path) -> OperatingModel:
     settings, stand_in = _truth(cell), None
     if cell.stock is not None and settings.conditioning is not None:
         estimator = _estimator(settings.conditioning, cell.stock, folder).estimator
-        if not cell.stock.surveys and not estimator.absolute:
+        if not cell.stock.surveys and known_survey_only(estimator):
             raise InputError(f"'{cell.stock.name}' has no survey at age. Add one to the stock.")
         m = cell.stock.natural_mortality
         stand_in = Fit(

@@ -85,12 +85,12 @@ def tables(*procedures, **sections):
     }
 
 
-def trial(*procedures, **sections):
+def trial(*procedures, fit=None, **sections):
     settings = validate(LoopSettings, tables(*procedures, **sections), "test")
     built = [p.build(c, None, None) for p in settings.procedures for c in p.variants().values()]
     return ProcedureTrial(
         scenario="test",
-        model=build_model(settings, None, settings.future_years),
+        model=build_model(settings, fit, settings.future_years),
         procedures=tuple(built),
         loop=settings.loop,
         implementation=settings.implementation,

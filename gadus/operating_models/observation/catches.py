@@ -6,6 +6,7 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.setting_types import along_ages
+from gadus.core.wording import number_range, spans
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.schedules import along_years, year_mask
 from gadus.operating_models.settings import Catch
@@ -41,6 +42,16 @@ class SimulatedCatch:
             at_age=at_age,
             total=total,
         )
+
+    def assumptions(self, stock: Stock) -> list[str]:
+        """A sentence if catches are misreported."""
+        wrong = self.reported != 1
+        if not wrong.any():
+            return []
+        return [
+            f"In {spans(stock.years[wrong])} the reported catch of {stock.name} is "
+            f"{number_range(self.reported[wrong])} times the true catch."
+        ]
 
     def errors(self, noise: Noise, years: Array) -> Array:
         """(years, ages) multipliers of the true catch in numbers."""

@@ -97,6 +97,7 @@ def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], T
             )
     if not details["absolute"]:
         sentences.append("SSB and yield are in survey units: this fit has no absolute yield.")
+    sentences += details.get("warnings", [])
     if not details["converged"]:
         return ["The fit did not converge, so do not rely on these figures.", *sentences], "bad"
     return sentences, tone

@@ -9,12 +9,14 @@ import numpy as np
 from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.estimators.registry import find_estimator
+from gadus.management.assessors import known_survey_only
 from gadus.management.options import parse_option
 from gadus.management.procedure import Procedure
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.observation.surveys import surveyed_from
 from gadus.scenarios.closed_loop import performance as scoring
 from gadus.scenarios.closed_loop.description import describe_management
+from gadus.scenarios.closed_loop.findings import findings
 from gadus.scenarios.closed_loop.replicate import LoopReplicate, ProcedureTrial
 from gadus.scenarios.closed_loop.settings import Loop, LoopSettings
 from gadus.scenarios.closed_loop.tuning import coarse_values, tune
@@ -58,16 +60,11 @@ def check(cell: GridCell[LoopSettings], folder: Path) -> None:
                 f"procedure '{procedure.name}': its assessor has no absolute scale, so it cannot "
                 "tell where a Blim in weight lies. Add blim.years (and fraction) for it to use."
             )
-        fbar, limits = getattr(procedure.rule, "fbar", None), procedure.limits
+        fbar = getattr(procedure.rule, "fbar", None)
         if isinstance(fbar, str) and (option := parse_option(fbar)).kind == "years":
             option.mean_over_years(np.zeros(len(known)), known)
-        weights = (getattr(procedure.rule, "catch", None), limits.floor, limits.cap)
-        if not absolute and any(isinstance(weight, float) and weight for weight in weights):
-            raise InputError(
-                f"procedure '{procedure.name}': a catch in weight means nothing to a truth that "
-                'has no absolute scale. Give a multiple of recent catch, such as "1.5x", or set '
-                "conditioning.anchor."
-            )
+    if truth and not truth.anchor and known_survey_only(find_estimator(truth.model, folder)):
+        _refuse_weights(procedures)
 
 
 def run(scenario: Scenario[LoopSettings], job: Job) -> None:
@@ -100,9 +97,16 @@ def run(scenario: Scenario[LoopSettings], job: Job) -> None:
     )
     for trial in trials:
         _check_blim(trial.model, trial.procedures, trial.loop)
+        if not trial.model.absolute:
+            _refuse_weights(trial.procedures)
     job.note(management=describe_management(cells, trials))
     results = job.run(LoopReplicate(trials, scenario.seed), scenario.replicates)
     outcomes = scoring.read_outcomes(results, trials)
+    found, noted = findings(results, trials), results.details
+    job.note(
+        assumptions=[*noted["assumptions"], *found.assumptions],
+        warnings=[*noted["warnings"], *found.warnings],
+    )
     write_csv(job.folder / "performance.csv", scoring.performance(outcomes))
     write_csv(job.folder / "differences.csv", scoring.differences(outcomes))
     write_csv(job.folder / "trajectories.csv", scoring.trajectories(outcomes))
@@ -124,6 +128,19 @@ def run(scenario: Scenario[LoopSettings], job: Job) -> None:
 
     if tuning is not None:
         write_csv(job.folder / "tuning.csv", tune(*tuning.range, evaluate))
+
+
+def _refuse_weights(procedures: tuple[Procedure, ...]) -> None:
+    """For a truth that has no absolute scale."""
+    for procedure in procedures:
+        limits = procedure.limits
+        weights = (getattr(procedure.rule, "catch", None), limits.floor, limits.cap)
+        if any(isinstance(weight, float) and weight for weight in weights):
+            raise InputError(
+                f"procedure '{procedure.name}': a catch in weight means nothing to a truth that "
+                'has no absolute scale. Give a multiple of recent catch, such as "1.5x", or set '
+                "conditioning.anchor."
+            )
 
 
 def _check_blim(model: OperatingModel, procedures: tuple[Procedure, ...], loop: Loop) -> None:

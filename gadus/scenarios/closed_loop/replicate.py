@@ -9,7 +9,7 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.management.forecast import RECENT_YEARS
 from gadus.management.implementation import Implementation
-from gadus.management.procedure import Decision, Manager, Procedure
+from gadus.management.procedure import Decision, Manager, Procedure, RecentCatch
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.realisation import Realisation
@@ -33,28 +33,35 @@ class ProcedureTrial:
         """The years that get advice."""
         return self.model.last_past_year + 1 + self.loop.management_lag + np.arange(self.loop.years)
 
+    @property
+    def reported(self) -> Array:
+        """The share of the catch that is reported in each of `years`."""
+        return self.model.catch.reported[self.years - self.model.stock.years[0]]
+
     def run(self, noise: Noise) -> Iterator[dict[str, Any]]:
         """Columns over `years` for each procedure. They share the noise and nothing else."""
         realisation = Realisation(self.model, noise)
-        starting_catch = self._starting_catch(realisation)
+        recent = self._recent_catch(realisation)
         for procedure in self.procedures:
-            columns = self._manage(procedure, realisation, starting_catch)
+            columns = self._manage(procedure, realisation, recent)
             yield {"scenario": self.scenario, "procedure": procedure.name, **columns}
 
     def _manage(
-        self, procedure: Procedure, realisation: Realisation, starting_catch: float
+        self, procedure: Procedure, realisation: Realisation, recent: RecentCatch
     ) -> dict[str, Any]:
         population, years = TruePopulation(realisation), self.years
-        # Until the first advice applies, the fishery goes on at its recent Fbar.
+        # Until the first advice applies, the fishery goes on at its recent Fbar, or stays closed.
+        fbar = realisation.recent_fbar(RECENT_YEARS) if recent.previous_advice else 0.0
         for _ in range(self.loop.management_lag):
-            population.step(FishingTarget("fbar", realisation.recent_fbar(RECENT_YEARS)))
+            population.step(FishingTarget("fbar", fbar))
 
         lag, ceiling = self.loop.data_lag + self.loop.management_lag, self.implementation.max_fbar
-        manager = Manager(procedure, population, starting_catch, lag, int(years[-1]))
+        manager = Manager(procedure, population, recent, lag, int(years[-1]))
         decisions, outcomes = [], []
-        for year in years.tolist():
+        for year, reported in zip(years.tolist(), self.reported.tolist(), strict=True):
             decision = manager.advise(year)
             sought = self.implementation.catch_sought(decision.advice, realisation.noise, year)
+            sought /= reported  # the quota binds what is reported, and the rest comes on top
             fished = population.step(FishingTarget("catch", sought), ceiling)
             decisions.append(decision)
             outcomes.append((sought, fished.effort, fished.catch))
@@ -77,13 +84,20 @@ class ProcedureTrial:
             "recruitment": population.state.numbers[-len(years) :, 0],
         }
 
-    def _starting_catch(self, realisation: Realisation) -> float:
+    def _recent_catch(self, realisation: Realisation) -> RecentCatch:
         """Recent catch, as reported by the time of the first assessment."""
-        last_year = self.model.last_past_year + 1 - max(self.loop.data_lag, 1)
-        reported = TruePopulation(realisation).observe(last_year).catch_total
+        reported = realisation.observe(realisation.past).catch_total
         assert reported is not None
-        fished = reported[reported > 0][-RECENT_YEARS:]
-        return float(fished.mean()) if fished.size else 0.0
+        fished = np.flatnonzero(reported > 0)
+        in_hand = len(reported) + 1 - max(self.loop.data_lag, 1)
+
+        def mean(rows: Array) -> float:
+            return float(reported[rows[-RECENT_YEARS:]].mean()) if rows.size else 0.0
+
+        # Managers know of a closure or a reopening before its catch statistics arrive.
+        reopened = fished[fished > np.flatnonzero(reported == 0).max(initial=-1)]
+        previous = mean(reopened[reopened < in_hand]) or mean(reopened)
+        return RecentCatch(mean(fished[fished < in_hand]), previous)
 
 
 @dataclass(frozen=True, eq=False)
