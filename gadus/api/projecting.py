@@ -8,7 +8,7 @@ import numpy as np
 
 from gadus.api.request import FitRequest
 from gadus.api.result import UnsavedResult
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.registry import ModelName
@@ -110,6 +110,7 @@ class ProjectionResult(UnsavedResult):
 
     _kind = "projection"
 
+    @quietly
     def __init__(self, plan: ProjectionPlan, fit: Fit | GrowthFit) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"{fit.model} is a growth model, and has no stock to project.")

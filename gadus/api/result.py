@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gadus.core.arrays import quietly
 from gadus.core.errors import InputError, suggestion
 from gadus.reports.render.page import Page
 from gadus.storage.csv_files import read_csv
@@ -165,5 +166,6 @@ class UnsavedResult(Result):
             self.__dict__.pop(name, None)
 
 
+@quietly
 def _read_page(kind: str, folder: Path) -> Page:
     return import_module(f"gadus.reports.{kind}.page").page(folder)

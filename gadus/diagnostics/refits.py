@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import BaseFit, Fit, GrowthFit
@@ -92,7 +92,7 @@ def jittered_starts(
         if refit is None:
             rows.append((start, False, None, np.nan, problem))
         else:
-            change = np.abs(_main_estimates(refit) / _main_estimates(fit) - 1).max()
+            change = _largest_change(fit, refit)
             rows.append((start, not problem, refit.neg_log_likelihood, change, problem))
     columns = ["start", "converged", "neg_log_likelihood", "largest_change", "message"]
     return pd.DataFrame(rows, columns=columns).astype({"neg_log_likelihood": float})
@@ -131,6 +131,11 @@ def _with_estimated_catchability(
     known = np.isfinite(estimated[anchor.name])
     pattern = np.interp(stock.ages, full.stock.ages[known], estimated[anchor.name][known])
     return tuple(replace(s, catchability=pattern) if s is anchor else s for s in surveys)
+
+
+@quietly
+def _largest_change(fit: Fit | GrowthFit, refit: Fit | GrowthFit) -> float:
+    return float(np.abs(_main_estimates(refit) / _main_estimates(fit) - 1).max())
 
 
 def _main_estimates(fit: Fit | GrowthFit) -> Array:

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from gadus.core.arrays import quietly
 from gadus.estimators.fit import Fit
 
 
+@quietly
 def residuals(fit: Fit) -> pd.DataFrame:
     """A row for each positive index that was fitted. The fit must have `surveys`.
 

@@ -145,6 +145,8 @@ def _surveys(fit: StoredFit) -> list[Block]:
         "year: the estimated year effect or, in a model without them, the mean residual."
     )
     catchability = fit.table("catchability")
+    if catchability.empty:  # a user's estimator need not give one
+        return blocks
     return [*blocks, chart("catchability", caption, figures.surveys, catchability, residuals)]
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 
 # The colours of seaborn's "colorblind" palette.
@@ -46,4 +47,5 @@ def styled() -> Iterator[None]:
     defaults = {k: mpl.rcParamsDefault[k] for k in mpl.rcParamsDefault if k != "backend"}
     with mpl.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+        with np.errstate(all="ignore"):  # a failed fit may have zeros and infinities to draw
+            yield
