@@ -50,9 +50,8 @@ def compare(fits: Sequence[FitSource] | Mapping[str, FitSource]) -> "Comparison"
         )
     records = [StoredFit(result._folder).record for result in results]
     labels = list(map(str, fits)) if isinstance(fits, Mapping) else _labels(records)
-    return Comparison(
-        dict(zip(labels, records, strict=True)), [result.summary for result in results]
-    )
+    summaries = [result.summary for result in results]
+    return Comparison(dict(zip(labels, records, strict=True)), summaries)
 
 
 class Comparison(UnsavedResult):

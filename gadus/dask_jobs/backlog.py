@@ -47,11 +47,8 @@ class Backlog:
         """The next batch for a worker, sized from its last one and shrinking towards the end."""
         size = 1.0
         if last is not None:
-            growth = min(
-                8.0,
-                self.budget / 2 / max(last.seconds, 1e-6),
-                _BATCH_MEMORY / max(last.memory, 1),
-            )
+            time_allows = self.budget / 2 / max(last.seconds, 1e-6)
+            growth = min(8.0, time_allows, _BATCH_MEMORY / max(last.memory, 1))
             size = min(len(last.indices) * growth, _LARGEST_BATCH, len(self) / workers)
         stretch = self._pending.popleft()
         taken = stretch[: max(1, int(size))]

@@ -16,7 +16,7 @@ from gadus.core.errors import InputError
 _CONNECT_SECONDS = 10
 _MEMORY_PER_WORKER = 2**30
 _MOST_FAILED_STARTS = 3
-_THREADED_LIBRARIES = ("OMP", "MKL", "OPENBLAS")
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 
 
 class RemoteCluster:
@@ -25,22 +25,8 @@ class RemoteCluster:
     same_machine = False
 
     def __init__(self, address: str | None, client: Any = None) -> None:
-        self._cleanup = ExitStack()
-        self._client = client if address is None else self._connect(address)
-
-    def _connect(self, address: str) -> Any:
-        from distributed import Client
-
-        try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except Exception as error:
-            raise InputError(
-                f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running "
-                "and that the address is like tcp://host:8786, or leave out --scheduler to use "
-                "this machine."
-            ) from None
-        self._cleanup.callback(_close_quietly, client)
-        return client
+        self._is_our_client = address is not None
+        self._client = client if address is None else _connect(address)
 
     def client(self) -> Any:
         return self._client
@@ -54,7 +40,8 @@ class RemoteCluster:
             self._client.restart_workers([address], timeout=30, raise_for_error=False)
 
     def close(self) -> None:
-        self._cleanup.close()
+        if self._is_our_client:
+            _close_quietly(self._client)
 
 
 class OwnCluster:
@@ -121,9 +108,7 @@ class OwnCluster:
         self._cleanup.close()
 
     def _spawn(self, core: int) -> subprocess.Popen[bytes]:
-        environment = os.environ | {
-            f"{library}_NUM_THREADS": "1" for library in _THREADED_LIBRARIES
-        }
+        environment = os.environ | _ONE_THREAD
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(place) for place in sys.path)
         environment["DASK_TEMPORARY_DIRECTORY"] = self._scratch
         module = "gadus.dask_jobs.local_worker"
@@ -140,6 +125,19 @@ class OwnCluster:
         assert process.stdin is not None
         with suppress(OSError):
             process.stdin.write(f"{self._client.scheduler.address}\n".encode())
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running "
+            "and that the address is like tcp://host:8786, or leave out --scheduler to use "
+            "this machine."
+        ) from None
 
 
 def default_workers() -> int:

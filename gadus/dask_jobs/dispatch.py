@@ -110,14 +110,12 @@ class Dispatcher:
                 token, local = self._payload.token, self._cluster.same_machine
                 self._submit(worker, tasks.compute, token, payload, local, indices, budget)
 
-    def _submit(self, worker: _Worker, function: Callable[..., Any], *arguments: Any) -> None:
+    def _submit(self, worker: _Worker, function: Callable[..., Any], *args: Any) -> None:
         with warnings.catch_warnings():
             # The payload may be large, but goes to each worker only once.
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
-                future = self._client.submit(
-                    function, *arguments, workers=[worker.address], pure=False
-                )
+                future = self._client.submit(function, *args, workers=[worker.address], pure=False)
             except Exception as error:
                 raise _scheduler_lost(error) from None
         wake = self._wake

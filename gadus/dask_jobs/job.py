@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_WORKERS = 512
 
 
+@dataclass(eq=False)
 class Job:
     """A run into one folder. In a `with` block, `open` the folder and then `run` each stage.
 
@@ -34,31 +36,25 @@ class Job:
     modules: for local workers to import while the caller prepares the study.
     """
 
-    folder: Path
+    out: str | Path | None = None
+    _: KW_ONLY
+    workers: int | None = None
+    scheduler: str | None = None
+    client: "Client | None" = None
+    overwrite: bool = False
+    timeout: float | None = None
+    progress: bool = False
+    modules: Sequence[str] = ()
 
-    def __init__(
-        self,
-        out: str | Path | None = None,
-        *,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        client: "Client | None" = None,
-        overwrite: bool = False,
-        timeout: float | None = None,
-        progress: bool = False,
-        modules: Sequence[str] = (),
-    ) -> None:
-        if sum(choice is not None for choice in (workers, scheduler, client)) > 1:
+    def __post_init__(self) -> None:
+        if sum(choice is not None for choice in (self.workers, self.scheduler, self.client)) > 1:
             raise InputError("Give only one of --workers, --scheduler and (in Python) a client.")
-        if workers is not None and workers not in range(_MOST_WORKERS + 1):
-            raise InputError(f"--workers must be from 0 to {_MOST_WORKERS}, not {workers}.")
-        if timeout is not None and not timeout > 0:
-            raise InputError(f"--timeout must be a positive number of seconds, not {timeout}.")
-        self._out, self._overwrite, self._timeout = out, overwrite, timeout
-        self._workers, self._scheduler, self._client = workers, scheduler, client
-        self._modules = modules
+        if self.workers is not None and self.workers not in range(_MOST_WORKERS + 1):
+            raise InputError(f"--workers must be from 0 to {_MOST_WORKERS}, not {self.workers}.")
+        if self.timeout is not None and not self.timeout > 0:
+            raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
         self._console = Console(
-            stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False
+            stderr=True, quiet=not self.progress, markup=False, highlight=False, emoji=False
         )
         self._cleanup = ExitStack()
         self._cluster: OwnCluster | RemoteCluster | None = None
@@ -71,14 +67,14 @@ class Job:
 
     def open(self, kind: str, name: str, identity: Mapping[str, Any]) -> None:
         """Claim the folder and start the cluster. Results of another `identity` are refused."""
-        destination = Destination(kind, name, identity, self._out, self._overwrite)
+        destination = Destination(kind, name, identity, self.out, self.overwrite)
         destination.choose()
-        if self._scheduler is not None or self._client is not None:
-            self._cluster = RemoteCluster(self._scheduler, self._client)
+        if self.scheduler is not None or self.client is not None:
+            self._cluster = RemoteCluster(self.scheduler, self.client)
             self._cleanup.callback(self._cluster.close)
-        self.folder = self._cleanup.enter_context(destination.claim())
-        if self._cluster is None and self._workers != 0:
-            self._cluster = OwnCluster(self._workers, self._modules)
+        self.folder: Path = self._cleanup.enter_context(destination.claim())
+        if self._cluster is None and self.workers != 0:
+            self._cluster = OwnCluster(self.workers, self.modules)
             self._cleanup.callback(self._cluster.close)
         self._say(f"Preparing {name}; results go to {self.folder}")
 
@@ -101,7 +97,7 @@ class Job:
         """
         payload = pack(replicate, plugins)
         pending = self._resume(n, stage, plain(depends_on), payload.code)
-        backlog = Backlog(pending, self._timeout)
+        backlog = Backlog(pending, self.timeout)
         label = stage.capitalize() or "Replicates"
         if backlog:
             with ProgressBar(self._console, label, n, n - len(backlog)) as bar:

@@ -11,16 +11,8 @@ from gadus.storage.files import unreadable, write_bytes
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # Columns of names that users chose. A name such as "007" must not be read as a number.
-_NAME_COLUMNS = (
-    "scenario",
-    "estimator",
-    "procedure",
-    "survey",
-    "option",
-    "period",
-    "fit",
-    "without",
-)
+_NAMES_IN_RUNS = ("scenario", "estimator", "procedure", "period")
+_NAMES_IN_FITS = ("survey", "option", "fit", "without")
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
@@ -31,13 +23,10 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Read a table as it was given to `write_csv`. Only an empty cell is missing."""
+    as_text = dict.fromkeys(_NAMES_IN_RUNS + _NAMES_IN_FITS, str)
     try:
         frame = pd.read_csv(
-            path,
-            keep_default_na=False,
-            na_values=[""],
-            dtype=dict.fromkeys(_NAME_COLUMNS, str),
-            low_memory=False,
+            path, keep_default_na=False, na_values=[""], dtype=as_text, low_memory=False
         )
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None

@@ -1,6 +1,7 @@
 """Reading stored replicates, a piece at a time."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ import pyarrow.parquet as pq
 from gadus.core.errors import InputError
 from gadus.storage import journal
 from gadus.storage.files import read_json, unreadable
-from gadus.storage.journal import FAILURES
 from gadus.storage.output_folder import MANIFEST
 
 _REPLICATES_PER_CHUNK = 200
@@ -44,20 +44,9 @@ class StoredReplicates:
         Chunks do not follow the batches, so sums over them are the same to the last bit however
         the run was batched.
         """
-        held: list[pa.Table] = []
-        current = 0
-        for rows in self._tables(table, columns, self.replicates):
-            chunk = rows["replicate"].to_numpy() // _REPLICATES_PER_CHUNK
-            for number, start, size in zip(
-                *np.unique(chunk, return_index=True, return_counts=True), strict=True
-            ):
-                if held and number != current:
-                    yield _frame(held, columns)
-                    held = []
-                current = number
-                held.append(rows.slice(start, size))
-        if held:
-            yield _frame(held, columns)
+        pieces = chain.from_iterable(map(_by_chunk, self._tables(table, columns, self.replicates)))
+        for _, chunk in groupby(pieces, key=lambda piece: piece[0]):
+            yield _frame([rows for _, rows in chunk], columns)
 
     def read(
         self,
@@ -72,7 +61,7 @@ class StoredReplicates:
 
     def failures(self) -> pd.DataFrame:
         """replicate and reason, for those that raised, hung or crashed their worker."""
-        return self.read(FAILURES, ["replicate", "reason"])
+        return self.read(journal.FAILURES, ["replicate", "reason"])
 
     def _tables(self, table: str, columns: Sequence[str] | None, stop: int) -> Iterator[pa.Table]:
         names = None if columns is None else list(dict.fromkeys(["replicate", *columns]))
@@ -83,6 +72,13 @@ class StoredReplicates:
                     raise unreadable(entry.path(self._batches, table))
                 rows = pq.ParquetFile(pa.BufferReader(data)).read(names, use_threads=False)
                 yield rows.slice(0, np.searchsorted(rows["replicate"].to_numpy(), stop))
+
+
+def _by_chunk(rows: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+    """A batch's rows cut where a chunk ends, each piece with the number of its chunk."""
+    chunk = rows["replicate"].to_numpy() // _REPLICATES_PER_CHUNK
+    numbers, starts, sizes = np.unique(chunk, return_index=True, return_counts=True)
+    return zip(numbers, map(rows.slice, starts, sizes), strict=True)
 
 
 def _frame(tables: list[pa.Table], columns: Sequence[str] | None) -> pd.DataFrame:

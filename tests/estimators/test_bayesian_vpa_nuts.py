@@ -12,7 +12,7 @@ from vpa_builders import calibration_ranks, fished_stock, fit_vpa
 from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
 from gadus.stocks.loading import load_stock
-from gadus.storage.posterior import write_posterior
+from gadus.storage.fits import write_posterior
 
 pytestmark = pytest.mark.slow
 
@@ -80,7 +80,7 @@ def test_a_seed_fixes_the_draws_and_too_few_do_not_converge():
 def test_arviz_opens_the_draws_and_agrees_with_the_verdict(run6, tmp_path):
     import arviz
 
-    write_posterior(run6.posterior, tmp_path / "posterior.nc", {"year": run6.stock.years})
+    write_posterior(run6.posterior, tmp_path / "posterior.nc", run6.stock.years)
     data = arviz.from_netcdf(tmp_path / "posterior.nc")
     np.testing.assert_array_equal(data.posterior.ssb.sel(year=2007), run6.posterior["ssb"][..., -1])
     assert data.sample_stats.diverging.dtype == bool

@@ -32,15 +32,12 @@ class Curves:
         return self.model.log_weight(self.result.states, ages + timing)[self._cells(years, ages)]
 
     def weights(self, years: Array, ages: Array, timing: float) -> Series:
-        estimates, uncertainty = (
-            np.exp(self.log_weights(years, ages, timing)),
-            self.result.uncertainty,
-        )
+        estimates = np.exp(self.log_weights(years, ages, timing))
+        uncertainty = self.result.uncertainty
         if uncertainty is None:
             return Series(estimates, np.nan * estimates)
-        slopes = uncertainty.differentiate(
-            _log_weights, np.tile(ages + timing, (self.cohorts.size, 1))
-        )
+        ages_by_cohort = np.tile(ages + timing, (self.cohorts.size, 1))
+        slopes = uncertainty.differentiate(_log_weights, ages_by_cohort)
         cells = self._cells(years, ages)
         # Each cohort before the first that was weighed adds one step of the random walks.
         steps = np.maximum(self.cohorts[1] - (years[:, None] - ages), 0)
@@ -53,12 +50,10 @@ class Curves:
         rho = odds / (1 + odds)
         main_errors = errors[0] * [*sizes, rho * (1 - rho)]
         shown = slice(1, last_cohort - self.cohorts[0] + 1)
-        by_cohort = [
-            pd.DataFrame({"parameter": name, "cohort": self.cohorts[shown]}).assign(
-                **interval_columns(Series(np.exp(states[shown, i]), errors[shown, i]))
-            )
-            for i, name in enumerate(names[:-1])
-        ]
+        cohorts, by_cohort = self.cohorts[shown], []
+        for i, name in enumerate(names[:-1]):
+            columns = interval_columns(Series(np.exp(states[shown, i]), errors[shown, i]))
+            by_cohort.append(pd.DataFrame({"parameter": name, "cohort": cohorts, **columns}))
         main_effects = zip(names, [*sizes, rho], main_errors, strict=True)
         return {
             "parameters": parameter_table(self.result, main_effects),

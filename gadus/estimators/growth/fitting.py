@@ -13,15 +13,7 @@ from gadus.estimators.growth.model import Cohort, GrowthModel, GrowthTheta, neg_
 from gadus.estimators.growth.settings import VonB2Settings, VonBSettings
 from gadus.estimators.growth.weights import first_guess, observed_weights
 from gadus.estimators.likelihood import information_criteria, zero_variances
-from gadus.inference.laplace.effects import (
-    FIXED,
-    FLAT,
-    Block,
-    Estimated,
-    assemble,
-    fixed_effect,
-    random_walk,
-)
+from gadus.inference.laplace import effects
 from gadus.inference.laplace.fitting import fit_marginal
 from gadus.inference.laplace.model import Problem
 from gadus.inference.laplace.parameters import Parameter, flatten, jittered
@@ -112,14 +104,13 @@ def set_up(
         prior_precision=np.eye(count, 1) * precision,
     )
 
-    sds, effects, directions = [], [], np.eye(guess.size)
+    sds, terms, directions = [], [], np.eye(guess.size)
     for i, name in enumerate(walkers):
-        walks, prior = name in settings.cohort_effects, WALK_PRIOR[name]
-        sds.append(
-            Parameter(f"sd_{name}", prior[0], "sd", walks, prior if settings.priors else None)
-        )
-        steps = Estimated("sd_walk", i, times=1.0 if walks else FIXED)
-        effects.append(random_walk(directions[i], start=FLAT, steps=steps))
-    effects.append(fixed_effect(directions[-1]))  # ρ is the same for all cohorts
+        walks, (median_sd, _) = name in settings.cohort_effects, WALK_PRIOR[name]
+        prior = WALK_PRIOR[name] if settings.priors else None
+        sds.append(Parameter(f"sd_{name}", median_sd, "sd", walks, prior))
+        steps = effects.Estimated("sd_walk", i, times=1.0 if walks else effects.FIXED)
+        terms.append(effects.random_walk(directions[i], start=effects.FLAT, steps=steps))
+    terms.append(effects.fixed_effect(directions[-1]))  # ρ is the same for all cohorts
     theta = GrowthTheta(sds, Parameter("sd_error", 0.15, information=1.8 * cohorts.observed.sum()))
-    return assemble([Block(guess, effects)], theta, cohorts, count)[0], flatten(theta)
+    return effects.assemble([effects.Block(guess, terms)], theta, cohorts, count)[0], flatten(theta)

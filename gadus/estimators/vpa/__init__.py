@@ -43,7 +43,7 @@ Our defaults, which are not in the paper
 
 How a fit runs (estimator.py): `catches`, `rough` and `problem` turn a stock into the arrays of
 `arrays`; `approximation` finds a Gaussian approximation, which is the fast mode and the start of
-NUTS; `results` and `tables` turn draws into numbers at age and named parameters.
+NUTS; `results` turns draws into numbers at age and named parameters.
 """
 
 from gadus.estimators.vpa.estimator import BAYESIAN_VPA

@@ -18,9 +18,8 @@ from gadus.estimators.series import Series
 from gadus.estimators.vpa.approximation import VpaWarmStart, approximate_vpa
 from gadus.estimators.vpa.model import log_posterior
 from gadus.estimators.vpa.problem import VpaProblem, build_problem
-from gadus.estimators.vpa.results import states, survey_fits
+from gadus.estimators.vpa.results import make_tables, named_draws, states, survey_fits
 from gadus.estimators.vpa.settings import VpaSettings
-from gadus.estimators.vpa.tables import make_tables, named_draws
 from gadus.inference.gauss_newton.approximation import GaussianApproximation
 from gadus.population.cohorts import State
 from gadus.stocks.stock import Stock

@@ -8,15 +8,8 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import spans
-from gadus.estimators.vpa.arrays import (
-    PlusGroupRules,
-    VpaData,
-    VpaFishery,
-    VpaParameters,
-    VpaStructure,
-    VpaSurveys,
-    padded,
-)
+from gadus.estimators.vpa import arrays
+from gadus.estimators.vpa.arrays import padded
 from gadus.estimators.vpa.catches import LARGEST_CATCH_SD, Catches, read_catches
 from gadus.estimators.vpa.cohorts import baranov_correction
 from gadus.estimators.vpa.priors import build_error_model, build_priors
@@ -35,8 +28,8 @@ class VpaProblem:
 
     stock: Stock
     settings: VpaSettings
-    structure: VpaStructure
-    data: VpaData
+    structure: arrays.VpaStructure
+    data: arrays.VpaData
     rough: RoughVpa
     surveys: tuple[Survey, ...]
     padding: int
@@ -68,7 +61,7 @@ def build_problem(
         room = max(math.ceil(room / F_YEAR_BLOCK) * F_YEAR_BLOCK, f_years)
     fishery = _fishery(settings, catches, m, rough, padding, room)
     surveys, likelihood_weight = _surveys(stock, settings, fitted, padding)
-    used = VpaParameters[Array](
+    used = arrays.VpaParameters[Array](
         survivors=np.arange(len(fishery.rough_log_survivors)) >= padding,
         plus=np.full(int(stock.plus_group), fishery.plus.from_parameter.any()),
         m=np.ones(len(fishery.log_m_sd), bool),
@@ -76,14 +69,14 @@ def build_problem(
         level=likelihood_weight.sum(axis=1) > 0,
         gamma=np.ones(len(surveys.has_gamma), bool),
     )
-    structure = VpaStructure(
-        sizes=VpaParameters(*map(len, used)),
+    structure = arrays.VpaStructure(
+        sizes=arrays.VpaParameters(*map(len, used)),
         baranov=settings.catch_equation == "baranov",
         tied=settings.survivor_prior == "tied",
     )
     priors = build_priors(stock, settings, catches, rough, fishery, used.level)
     error_model = build_error_model(settings, likelihood_weight, surveys.survey)
-    data = VpaData(fishery, surveys, priors, error_model, np.concatenate(used))
+    data = arrays.VpaData(fishery, surveys, priors, error_model, np.concatenate(used))
 
     notes = (*catches.assumptions, *_survey_assumptions(stock, fitted))
     catch_sd = settings.catch_sd
@@ -129,7 +122,7 @@ def _survey_assumptions(stock: Stock, surveys: tuple[Survey, ...]) -> list[str]:
 
 def _fishery(
     settings: VpaSettings, catches: Catches, m: Array, rough: RoughVpa, padding: int, room: int
-) -> VpaFishery:
+) -> arrays.VpaFishery:
     """`room` is the number of F years that the arrays hold."""
     years, ages = m.shape
     f_years = np.zeros((years, room))
@@ -138,7 +131,7 @@ def _fishery(
     correction = np.ones_like(rough.f)
     if settings.catch_equation == "baranov":
         correction = baranov_correction(rough.f, m[:, : rough.f.shape[1]])
-    return VpaFishery(
+    return arrays.VpaFishery(
         catch=padded(catches.numbers, padding),
         median_m=padded(m, padding, PADDING_M),
         log_m_sd=m_ages * log_sd(settings.m_cv),
@@ -153,7 +146,7 @@ def _fishery(
     )
 
 
-def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> PlusGroupRules:
+def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> arrays.PlusGroupRules:
     """The paper uses equation 4 wherever it has catch at age. By default we use 7 throughout."""
     years = len(catches.total)
     from_catch, fixed = np.zeros(years, bool), np.zeros(years)
@@ -165,7 +158,7 @@ def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> PlusGr
     # Each year that is not carried forward starts a new run of years.
     run = np.cumsum(from_survivors == 0)
     before = np.triu(np.ones((len(run), len(run))), k=1)
-    return PlusGroupRules(
+    return arrays.PlusGroupRules(
         from_catch=padded(from_catch, padding),
         from_survivors=from_survivors,
         from_parameter=padded(carried & is_first, padding),
@@ -177,7 +170,7 @@ def _plus_group(settings: VpaSettings, catches: Catches, padding: int) -> PlusGr
 
 def _surveys(
     stock: Stock, settings: VpaSettings, surveys: tuple[Survey, ...], padding: int
-) -> tuple[VpaSurveys, Array]:
+) -> tuple[arrays.VpaSurveys, Array]:
     """The surveys' arrays, and each value's likelihood weight, 0 if it is not fitted."""
     index = np.stack([survey.adjusted_index for survey in surveys], axis=1)
     survey, age = np.nonzero(np.isfinite(index).any(axis=0))
@@ -188,7 +181,7 @@ def _surveys(
     mean = (shares * log_index).sum(axis=0)
     timing = np.nan_to_num(np.stack([s.timing for s in surveys], axis=1)[:, survey])
     alpha, beta = padded(timing, padding)
-    return VpaSurveys(
+    return arrays.VpaSurveys(
         log_index=padded((log_index - mean) * (weight > 0), padding),
         mean_log_index=mean,
         year_shares=padded(shares, padding),

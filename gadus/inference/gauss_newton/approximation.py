@@ -68,11 +68,10 @@ def approximate(
         point, linear, fraction = _line_search(model, point, linear, step)
         if 0 < fraction < 1 and steps <= 2:
             continue  # residuals this far from the mode say nothing of the variances
-        move, variance_factor = variance_step(
-            model, variances, point, linear._replace(error_slopes=slopes), step.factor
-        )
+        at_step = linear._replace(error_slopes=slopes)
+        move, variance_factor = variance_step(model, variances, point, at_step, step.factor)
         in_sds = move / np.linalg.norm(variance_factor, axis=1)
-        converged = max(np.sqrt(step.squared_length), np.abs(in_sds).max()) < TOLERANCE
+        converged = bool(max(np.sqrt(step.squared_length), np.abs(in_sds).max()) < TOLERANCE)
         # The secant rule: speed up while successive moves agree, and slow down if they oscillate.
         if previous.any():
             shrinkage = 1 - in_sds @ previous / (previous @ previous)
@@ -86,9 +85,7 @@ def approximate(
         centre, covariance = _correct_for_skew(model, point, linear, focus)
     except np.linalg.LinAlgError:
         centre, covariance = parameters, np.full((model.size, model.size), np.nan)
-    return GaussianApproximation(
-        centre, covariance, variances, variance_factor, bool(converged), steps
-    )
+    return GaussianApproximation(centre, covariance, variances, variance_factor, converged, steps)
 
 
 def _line_search(

@@ -64,7 +64,7 @@ def _advance(
     data: object,
 ) -> tuple[Averaging, tuple[jax.Array, ...]]:
     """One block of one chain: the step-size state, and positions, divergences and steps."""
-    kernel = nuts.build_kernel()
+    kernel, unit_metric = nuts.build_kernel(), jnp.ones_like(position)
     _, update, final = dual_averaging_adaptation(tuning.target_acceptance)
 
     # BlackJAX counts a NaN energy as a divergence, so the density need not guard its edges.
@@ -74,9 +74,7 @@ def _advance(
     def iterate(carry: tuple, key: jax.Array) -> tuple[tuple, tuple]:
         state, averaging = carry
         size = jnp.where(tuning.adapting, jnp.exp(averaging.log_step_size), final(averaging))
-        state, info = kernel(
-            key, state, round_density, size, jnp.ones_like(position), MOST_DOUBLINGS
-        )
+        state, info = kernel(key, state, round_density, size, unit_metric, MOST_DOUBLINGS)
         updated = update(averaging, info.acceptance_rate)
         averaging = jax.tree.map(partial(jnp.where, tuning.adapting), updated, averaging)
         return (state, averaging), (state.position, info.is_divergent, info.num_integration_steps)
@@ -107,6 +105,7 @@ def run_nuts(
     """
     # As arrays, Python's numbers and NumPy's share one compilation.
     data = jax.device_put(jax.tree.map(np.asarray, density.data))
+    advance = partial(_advance, density.function, density.structure)
     positions = rng.standard_normal((chains, len(centre)))
 
     def phase(
@@ -118,9 +117,7 @@ def run_nuts(
             traces = []
             for chain in range(chains):
                 start = rng.integers(2**32, dtype=np.uint32), positions[chain].copy(), averaging
-                averaging, trace = _advance(
-                    density.function, density.structure, *start, tuning, data
-                )
+                averaging, trace = advance(*start, tuning, data)
                 positions[chain] = np.asarray(trace[0])[-1]
                 traces.append(trace)
             blocks.append([np.stack(part) for part in zip(*traces, strict=True)])
@@ -145,9 +142,7 @@ def run_nuts(
 
 def _averaging(step_size: float) -> Averaging:
     """A fresh step-size state, in the types that `_advance` returns, so that it compiles once."""
-    start, _, _ = dual_averaging_adaptation(
-        target=np.nan
-    )  # the start does not depend on the target
+    start, _, _ = dual_averaging_adaptation(target=np.nan)  # the start does not use the target
     return Averaging(*(np.asarray(part, dtype=float) for part in start(step_size)))
 
 

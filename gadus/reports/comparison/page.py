@@ -1,11 +1,14 @@
-"""Several stock fits, or several growth fits, in one report."""
+"""Several stock fits, or several growth fits, in one report, with its figure."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from gadus.reports.comparison import figures
 from gadus.reports.fit.common import statistic
+from gadus.reports.render import plots
 from gadus.reports.render.cells import number, with_interval
 from gadus.reports.render.page import Page, Section, Table, chart
 from gadus.storage.csv_files import read_csv
@@ -25,14 +28,14 @@ def page(folder: Path) -> Page:
     if "quantity" in table:
         verdict = _status(table, records)
         caption = "Estimates with 95% intervals."
-        figure = chart("comparison", caption, figures.trends, table, records)
+        figure = chart("comparison", caption, _trends, table, records)
         latest = table[table.quantity == "ssb_over_blim"].groupby("fit").tail(1)
         texts = {row.fit: f"{with_interval(row)} in {row.year}" for row in latest.itertuples()}
         statistics.insert(1, "SSB / Blim", statistics.Fit.map(texts))
     else:
         verdict = _lowest_aic(records)
         caption = "Start-of-year weights with 95% intervals, forecasts included."
-        figure = chart("comparison", caption, figures.weights, table[table.timing == 0], records)
+        figure = chart("comparison", caption, _weights, table[table.timing == 0], records)
     failed = [name for name, record in records.items() if not record["converged"]]
     if failed:
         verdict.insert(0, f"These did not converge: {', '.join(failed)}.")
@@ -48,16 +51,11 @@ def page(folder: Path) -> Page:
 
 
 def _statistics(records: dict[str, Record]) -> pd.DataFrame:
-    rows = [
-        {
-            "Fit": name,
-            "Converged": record["converged"],
-            "-log L": statistic(record["neg_log_likelihood"]),
-            "AIC": statistic(record["diagnostics"].get("aic")),
-        }
-        for name, record in records.items()
-    ]
-    return pd.DataFrame(rows)
+    rows = []
+    for name, record in records.items():
+        values = record["neg_log_likelihood"], record["diagnostics"].get("aic")
+        rows.append((name, record["converged"], *map(statistic, values)))
+    return pd.DataFrame(rows, columns=["Fit", "Converged", "-log L", "AIC"])
 
 
 def _status(table: pd.DataFrame, records: dict[str, Record]) -> list[str]:
@@ -91,3 +89,44 @@ def _lowest_aic(records: dict[str, Record]) -> list[str]:
     ranked = aic.sort_values()
     gap = ranked.iloc[1] - ranked.iloc[0]
     return [f"{ranked.index[0]} has the lowest AIC, {gap:.1f} below {ranked.index[1]}."]
+
+
+def _trends(table: pd.DataFrame, records: dict[str, Record]) -> Figure:
+    units = next(iter(records.values()))["units"]
+    absolute = all(record["absolute"] and record["units"] == units for record in records.values())
+    # Survey units differ between models and catchabilities, so only their trends compare.
+    relative = () if absolute else ("ssb", "biomass", "recruitment")
+    quantities = list(table.quantity.unique())
+    scaled = {q: f"{plots.quantity_name(q)} / its mean in shared years" for q in relative}
+    titles = [scaled.get(quantity, plots.label(quantity, units)) for quantity in quantities]
+    figure, axes = plots.panels(titles, columns=2, xlabel="Year")
+    for ax, quantity in zip(axes, quantities, strict=True):
+        rows = table[table.quantity == quantity].copy()
+        if quantity in relative:
+            wide = rows.pivot(index="year", columns="fit", values="estimate")
+            means = (wide.dropna() if len(wide.dropna()) else wide).mean()
+            for column in ("estimate", "lower", "upper"):
+                rows[column] /= rows.fit.map(means)
+        _overlay(ax, rows, records)
+        top = np.fmin(ax.get_ylim()[1], 1.6 * rows.estimate[np.isfinite(rows.estimate)].max())
+        ax.set_ylim(0, top or 1)
+        if quantity == "ssb_over_blim":
+            plots.blim_line(ax)
+    plots.legend(figure)
+    return figure
+
+
+def _weights(table: pd.DataFrame, records: dict[str, Record]) -> Figure:
+    by_age = table.groupby("age")
+    unit = plots.label("weight", next(iter(records.values()))["units"])
+    figure, axes = plots.age_panels(by_age.groups, unit)
+    for ax, (_, rows) in zip(axes, by_age, strict=True):
+        _overlay(ax, rows, records)
+    plots.legend(figure)
+    return figure
+
+
+def _overlay(ax: Axes, table: pd.DataFrame, records: dict[str, Record]) -> None:
+    for position, name in enumerate(records):
+        rows, dashes = table[table.fit == name], ("-", "--", "-.")[position % 3]
+        plots.estimates_band(ax, rows, color=plots.colour(position), label=name, ls=dashes)

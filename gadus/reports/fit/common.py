@@ -61,9 +61,8 @@ def _details(fit: StoredFit) -> Section:
     """Fit statistics, settings and parameters."""
     record = fit.record
     statistics = {"neg_log_likelihood": record["neg_log_likelihood"], **record["diagnostics"]}
-    rows = [
-        (name, statistic(v)) for name, v in statistics.items() if isinstance(v, int | float | str)
-    ]
+    scalars = {name: v for name, v in statistics.items() if isinstance(v, int | float | str)}
+    rows = [(name, statistic(value)) for name, value in scalars.items()]
     settings = [(name, json.dumps(value)) for name, value in record["settings"].items()]
     blocks = [
         Table("Fit statistics.", pd.DataFrame(rows, columns=["Statistic", "Value"])),

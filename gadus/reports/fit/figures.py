@@ -41,9 +41,8 @@ def trends(summary: pd.DataFrame, risk: pd.DataFrame | None, record: Record) -> 
 
 def _estimates(ax: Axes, rows: pd.DataFrame, **look: Any) -> None:
     """A positive series by year with its interval, on an axis from zero."""
-    plots.band(ax, rows.year, rows.estimate, rows.lower, rows.upper, **look)
+    plots.estimates_band(ax, rows, **look)
     _from_zero(ax, rows)
-    plots.year_axis(ax)
 
 
 def _from_zero(ax: Axes, rows: pd.DataFrame) -> None:
@@ -66,8 +65,7 @@ def mortality(groups: pd.DataFrame | None, table: pd.DataFrame) -> Figure:
     figure, axes = plots.panels(titles, xlabel="Year", ylabel="Z (per year)", fixed=True)
     if groups is not None:
         for position, (name, rows) in enumerate(groups.groupby("quantity", sort=False)):
-            look: Any = {"color": plots.colour(position), "label": name}
-            plots.band(axes[0], rows.year, rows.estimate, rows.lower, rows.upper, **look)
+            plots.estimates_band(axes[0], rows, color=plots.colour(position), label=name)
         _from_zero(axes[0], groups)
     z = table[table.quantity == "z"].pivot(index="year", columns="age", values="estimate")
     for place, (age, values) in enumerate(z.items()):
@@ -75,7 +73,6 @@ def mortality(groups: pd.DataFrame | None, table: pd.DataFrame) -> Figure:
         colour = colormaps["viridis"](0.9 * place / max(1, z.shape[1] - 1))
         axes[-1].plot(values, color=colour, linewidth=1, label=f"Age {age}" if shown else None)
     axes[-1].set_ylim(bottom=0)
-    plots.year_axis(axes[-1])
     for ax in axes:
         ax.legend(fontsize=8.5)
     return figure
@@ -170,7 +167,6 @@ def survey_fit(residuals: pd.DataFrame) -> Figure:
         logs = np.log(sums.reindex(range(sums.index[0], sums.index[-1] + 1)))
         ax.plot(logs.predicted, marker=".", markersize=1.5)
         ax.plot(logs.observed, "o", color=INK, markersize=2.2)
-        plots.year_axis(ax)
     return figure
 
 

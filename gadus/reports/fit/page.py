@@ -88,14 +88,10 @@ def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) ->
     final.insert(0, "Quantity", latest.quantity.map(names))
     texts = summary.assign(text=[with_interval(row) for row in summary.itertuples()])
     by_year = texts.pivot(index="year", columns="quantity", values="text")[list(names)]
-    return Section(
-        "Trends",
-        [
-            chart("trends", caption, figures.trends, summary, risk, record),
-            Table(f"Estimates for {summary.year.max()}.", final, headline=True),
-            Table("Every year", by_year.rename(columns=names), collapsed=True),
-        ],
-    )
+    figure = chart("trends", caption, figures.trends, summary, risk, record)
+    last_year = Table(f"Estimates for {summary.year.max()}.", final, headline=True)
+    every_year = Table("Every year", by_year.rename(columns=names), collapsed=True)
+    return Section("Trends", [figure, last_year, every_year])
 
 
 def _population(fit: StoredFit, summary: pd.DataFrame) -> Section:

@@ -1,8 +1,6 @@
 """The projection report: catch options, fan charts and per-recruit curves."""
 
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +9,10 @@ from matplotlib.figure import Figure
 from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT
 from gadus.reports.render import plots
 from gadus.reports.render.cells import number, with_interval
-from gadus.reports.render.page import Chart, Page, Section, Table, Tone
+from gadus.reports.render.page import Block, Page, Section, Table, Tone, chart
 from gadus.storage.csv_files import read_csv
 from gadus.storage.files import read_json
+from gadus.storage.fits import Record
 
 MAX_FANS = 12
 
@@ -26,34 +25,25 @@ def page(folder: Path) -> Page:
     points = read_csv(folder / "reference_points.csv")
     curves = read_csv(folder / "per_recruit.csv")
     verdict, tone = _verdict(table, details)
-    fans = [
-        Chart(
-            name=f"projected-{quantity}",
-            caption=f"{words}: median and 95% interval"
-            + (", after the assessed years in grey." if quantity != "yield" else "."),
-            draw=partial(_fans, quantity, table, history, details),
-        )
-        for quantity, words in [("ssb", "SSB"), ("yield", "Yield"), ("recruitment", "Recruitment")]
-    ]
-    options: list[str | Chart | Table] = [
-        Table(caption="Catch options (medians).", frame=_options(table, details), headline=True),
-        Table(caption="Every year, with 95% intervals.", frame=_by_year(table), collapsed=True),
+    fans = []
+    for quantity in ("ssb", "yield", "recruitment"):
+        past = "" if quantity == "yield" else ", after the assessed years in grey"
+        name = f"projected-{quantity}"
+        caption = f"{plots.quantity_name(quantity)}: median and 95% interval{past}."
+        fans.append(chart(name, caption, _fans, quantity, table, history, details))
+    options: list[Block] = [
+        Table("Catch options (medians).", _options(table, details), headline=True),
+        Table("Every year, with 95% intervals.", _by_year(table), collapsed=True),
     ]
     if details["blim"] is not None:
         caption = f"The chance that SSB is under Blim. The line marks {LIMIT_TEXT}."
-        options.insert(1, Chart(name="projected-risk", caption=caption, draw=partial(_risk, table)))
-    first, last = details["fbar_ages"]
-    references: list[str | Chart | Table] = [
-        Table(
-            caption=f"Reference points, as Fbar over ages {first}-{last}.",
-            frame=_points(points),
-            headline=True,
-        ),
-        Chart(
-            name="per-recruit",
-            caption="Yield and SSB per recruit under recent conditions, with 95% intervals.",
-            draw=partial(_per_recruit, curves, points, details),
-        ),
+        options.insert(1, chart("projected-risk", caption, _risk, table))
+    young, old = details["fbar_ages"]
+    heading = f"Reference points, as Fbar over ages {young}-{old}."
+    caption = "Yield and SSB per recruit under recent conditions, with 95% intervals."
+    references: list[Block] = [
+        Table(heading, _points(points), headline=True),
+        chart("per-recruit", caption, _per_recruit, curves, points, details),
     ]
     return Page(
         title=f"{details['stock']}: projections to {table['year'].max()}",
@@ -70,11 +60,12 @@ def page(folder: Path) -> Page:
     )
 
 
-def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], Tone]:
+def _verdict(table: pd.DataFrame, details: Record) -> tuple[list[str], Tone]:
     sentences = []
     tone: Tone = "neutral"
-    year = table["year"].max()
-    risk = table[(table["quantity"] == "p_below_blim") & (table["year"] == year)]
+    first, year = table["year"].min(), table["year"].max()
+    risks = table[table["quantity"] == "p_below_blim"]
+    start, risk = risks[risks["year"] == first], risks[risks["year"] == year]
     safe, unsafe = risk["upper"] <= ACCEPTED_RISK, risk["lower"] > ACCEPTED_RISK
     groups = {"at most": safe, "within Monte Carlo error of": ~safe & ~unsafe, "over": unsafe}
     for words, inside in groups.items():
@@ -87,14 +78,9 @@ def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], T
         sentences.append("This fit has no Blim on its own scale, so no risk is given.")
     else:
         tone = "good" if safe.all() else "bad" if unsafe.all() else "warning"
-        start = table[
-            (table["quantity"] == "p_below_blim") & (table["year"] == table["year"].min())
-        ]
-        if len(start) and start["year"].iloc[0] < year and start["lower"].min() > ACCEPTED_RISK:
-            sentences.append(
-                f"In {start['year'].iloc[0]} it is at least {start['estimate'].min():.0%} "
-                "under every option."
-            )
+        if first < year and start["lower"].min() > ACCEPTED_RISK:
+            least = start["estimate"].min()
+            sentences.append(f"In {first} it is at least {least:.0%} under every option.")
     if not details["absolute"]:
         sentences.append("SSB and yield are in survey units: this fit has no absolute yield.")
     if not details["converged"]:
@@ -102,7 +88,7 @@ def _verdict(table: pd.DataFrame, details: dict[str, Any]) -> tuple[list[str], T
     return sentences, tone
 
 
-def _options(table: pd.DataFrame, details: dict[str, Any]) -> pd.DataFrame:
+def _options(table: pd.DataFrame, details: Record) -> pd.DataFrame:
     first, last = table["year"].min(), table["year"].max()
     median = table.set_index(["quantity", "year", "option"])["estimate"].sort_index()
     columns = {
@@ -131,19 +117,16 @@ def _by_year(table: pd.DataFrame) -> pd.DataFrame:
 def _points(points: pd.DataFrame) -> pd.DataFrame:
     absent = points["estimate"].isna()
     interval = [f"{r.lower:.3f} to {r.upper:.3f}" for r in points.itertuples()]
-    return pd.DataFrame(
-        {
-            "Point": points["quantity"].str.capitalize(),
-            "Median": np.where(absent, "does not exist", points["estimate"].map("{:.3f}".format)),
-            "95% interval": np.where(absent, "", interval),
-            "Draws that have one": points["exists"].map("{:.0%}".format),
-        }
-    )
+    columns = {
+        "Point": points["quantity"].str.capitalize(),
+        "Median": np.where(absent, "does not exist", points["estimate"].map("{:.3f}".format)),
+        "95% interval": np.where(absent, "", interval),
+        "Draws that have one": points["exists"].map("{:.0%}".format),
+    }
+    return pd.DataFrame(columns)
 
 
-def _fans(
-    quantity: str, table: pd.DataFrame, history: pd.DataFrame, details: dict[str, Any]
-) -> Figure:
+def _fans(quantity: str, table: pd.DataFrame, history: pd.DataFrame, details: Record) -> Figure:
     names = list(table["option"].unique())
     # With many options, an even spread of them; the tables have all.
     shown = names[:: -(-len(names) // MAX_FANS)]
@@ -152,16 +135,12 @@ def _fans(
     past = history[history["quantity"] == quantity].tail(20)
     for ax, name in zip(axes, shown, strict=True):
         rows = table[(table["option"] == name) & (table["quantity"] == quantity)]
-        joined = pd.concat([past.tail(1), rows])
         colour = plots.colour(names.index(name))
-        for part, shade in ((past, "0.4"), (joined, colour)):
-            plots.band(
-                ax, part["year"], part["estimate"], part["lower"], part["upper"], color=shade
-            )
+        plots.estimates_band(ax, past, color="0.4")
+        plots.estimates_band(ax, pd.concat([past.tail(1), rows]), color=colour)
         ax.plot(rows["year"], rows["estimate"], "o", color=colour, markersize=3)
         if quantity == "ssb" and details["blim"] is not None:
             plots.blim_line(ax, details["blim"])
-        plots.year_axis(ax)
     axes[0].set_ylim(bottom=0)
     plots.legend(figure)
     return figure
@@ -174,21 +153,19 @@ def _risk(table: pd.DataFrame) -> Figure:
         ax.plot(rows["year"], rows["estimate"], "o-", color=plots.colour(i), label=name)
     plots.reference_line(ax, ACCEPTED_RISK)
     ax.set_ylim(-0.02, 1.02)
-    plots.year_axis(ax)
     plots.legend(figure)
     return figure
 
 
-def _per_recruit(curves: pd.DataFrame, points: pd.DataFrame, details: dict[str, Any]) -> Figure:
+def _per_recruit(curves: pd.DataFrame, points: pd.DataFrame, details: Record) -> Figure:
     unit = details["units"].get("weight", "weight units")
-    figure, axes = plots.panels(
-        ["Yield per recruit", "SSB per recruit"], columns=2, xlabel="Fbar", ylabel=unit
-    )
+    titles = ["Yield per recruit", "SSB per recruit"]
+    figure, axes = plots.panels(titles, xlabel="Fbar", ylabel=unit)
     found = points.dropna(subset="estimate")
     reach = max(1.0, 1.3 * found["estimate"].max()) if len(found) else 1.0
     for ax, quantity in zip(axes, ("yield", "ssb"), strict=True):
         rows = curves[(curves["quantity"] == quantity) & (curves["fbar"] <= reach)]
-        plots.band(ax, rows["fbar"], rows["estimate"], rows["lower"], rows["upper"], color="0.4")
+        plots.estimates_band(ax, rows, across="fbar", color="0.4")
         for i, point in enumerate(found.itertuples()):
             height = np.interp(point.estimate, rows["fbar"], rows["estimate"])
             name = point.quantity.capitalize()

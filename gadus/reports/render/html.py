@@ -51,11 +51,9 @@ def draw(chart: Chart) -> "Figure":
 
 
 def png(chart: Chart) -> bytes:
-    buffer = io.BytesIO()
+    buffer, options = io.BytesIO(), {"compress_level": _PNG_LEVEL}
     with styled():
-        chart.draw().savefig(
-            buffer, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": _PNG_LEVEL}
-        )
+        chart.draw().savefig(buffer, format="png", dpi=_DOTS_PER_INCH, pil_kwargs=options)
     return buffer.getvalue()
 
 

@@ -69,6 +69,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """Small multiples, `height` inches a row, as a flat list of axes.
 
+    Panels whose `xlabel` is "Year" get a `year_axis`.
     `fixed` margins draw in half the time, but suit only one-line titles and numeric ticks.
     """
     names = [""] * titles if isinstance(titles, int) else [str(title) for title in titles]
@@ -93,9 +94,11 @@ def panels(
         figure.supylabel(ylabel, **({"x": 0.005} if fixed else {}))
     elif ylabel:
         axes[0].set_ylabel(ylabel)
-    if fixed:
-        for ax in axes[:count]:
+    for ax in axes[:count]:
+        if fixed:
             fix_labels(ax)
+        if xlabel == "Year":
+            year_axis(ax)
     return figure, axes[:count]
 
 
@@ -149,6 +152,11 @@ def band(
     ax.plot(along, np.asarray(estimate, dtype=float), color=color, label=label, **line)
 
 
+def estimates_band(ax: Axes, rows: pd.DataFrame, across: str = "year", **look: Any) -> None:
+    """The `band` of a table that has the columns estimate, lower and upper."""
+    band(ax, rows[across], rows.estimate, rows.lower, rows.upper, **look)
+
+
 def blim_line(ax: Axes, level: float = 1.0) -> None:
     ax.axhline(level, color=PALETTE[3], linestyle="--", linewidth=1.2, label="Blim")
 
@@ -169,10 +177,9 @@ def legend(figure: Figure) -> None:
         old, added = figure.get_figheight(), 0.08 + 0.22 * math.ceil(len(found) / columns)
         figure.set_figheight(old + added)
         if not figure.get_constrained_layout():
-            edges = {edge: getattr(figure.subplotpars, edge) for edge in ("top", "bottom")}
-            figure.subplots_adjust(
-                **{k: (v * old + added) / (old + added) for k, v in edges.items()}
-            )
+            top, bottom = figure.subplotpars.top * old, figure.subplotpars.bottom * old
+            height = old + added
+            figure.subplots_adjust(top=(top + added) / height, bottom=(bottom + added) / height)
         figure.legend(found.values(), found.keys(), loc="outside lower center", ncols=columns)
 
 
@@ -225,9 +232,8 @@ def heat_map(ax: Axes, frame: pd.DataFrame, label: str, centre: float | None = N
     if centre is not None:
         look = {"cmap": "RdBu_r", "norm": CenteredNorm(centre)}
     values = np.ma.masked_invalid(frame.to_numpy(dtype=float))
-    mesh = ax.pcolormesh(
-        *(np.arange(size + 1) - 0.5 for size in reversed(frame.shape)), values, **look
-    )
+    up, across = (np.arange(size + 1) - 0.5 for size in frame.shape)
+    mesh = ax.pcolormesh(across, up, values, **look)
     most = round(ax.get_position().width * 18)
     for axis, names, room in ((ax.xaxis, frame.columns, most), (ax.yaxis, frame.index, 14)):
         shown = range(0, len(names), math.ceil(len(names) / max(room, 2)))
