@@ -71,14 +71,16 @@ def main():
             print(f"| {name} | {seconds:.0f} | {failed:.2%} | {peak / 1e9:.2f} GB |", flush=True)
         paired = scores(out / "surba-plus", "differences.csv")
 
-    print("\n| score | period | SURBA+ | shortcut | difference ± MC error |\n|---|---|---|---|---|")
+    print(
+        "\n| score | period | SURBA+ | shortcut | difference ± 2 MC errors |\n|---|---|---|---|---|"
+    )
     for metric in ("prob1", "prob2", "prob3"):
         for period in ("medium", "long"):
             full, short = (
                 own.loc[(n, period, metric), "value"] for n in ("surba-plus", "shortcut")
             )
             gap = paired.loc["shortcut", period, metric]
-            difference = f"{100 * gap['value']:+.1f} ± {100 * gap['mc_error']:.1f}"
+            difference = f"{100 * gap['value']:+.1f} ± {100 * 2 * gap['mc_error']:.1f}"
             print(f"| {metric.title()} | {period} | {full:.1%} | {short:.1%} | {difference} |")
 
 

@@ -9,7 +9,7 @@ An estimator NAME has its interval score set against NAME-paper's, on the replic
 import sys
 from pathlib import Path
 
-from gadus.reports.study.verdict import with_error
+from gadus.reports.simulation import with_error
 from gadus.scenarios.monte_carlo import Score
 from gadus.scenarios.simulation_test.grades import grade_estimator
 from gadus.scenarios.simulation_test.results import StudyResults

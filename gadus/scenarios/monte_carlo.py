@@ -3,13 +3,37 @@
 Values within a replicate are correlated, so the replicate is always the unit of sampling.
 """
 
+import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from gadus.core.arrays import Array
 from gadus.management.risk import Z_95
+
+# The Monte Carlo standard errors that follow ± in every report.
+ERRORS = 2
+# How often chance alone may put a score that is on its mark clearly on the wrong side of it.
+FALSE_ALARM = 0.025
+# Beyond this, a count of replicates only says that a score is very near its mark.
+MOST_REPLICATES = 100_000
+
+
+def errors_for(looks: int, n: float = math.inf) -> float:
+    """The standard errors that make a miss clear when it is the worst of many (Bonferroni).
+
+    Errors that are estimated from `n` replicates follow Student's t.
+    """
+    return max(float(-stdtrit(n - 1, FALSE_ALARM / max(looks, 1))), ERRORS)
+
+
+def round_replicates(count: float) -> int:
+    """Up to two significant digits, and at most `MOST_REPLICATES`."""
+    whole = math.ceil(min(count, MOST_REPLICATES))
+    step = 10 ** max(len(str(whole)) - 2, 0)
+    return math.ceil(whole / step) * step
 
 
 class Score(NamedTuple):

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from management_builders import procedure, run_into, steady_fit, tables
 
@@ -11,7 +10,6 @@ from gadus.management.projection import project, write_projection
 from gadus.reports.mse import page as mse_page
 from gadus.reports.projection import page as projection_page
 from gadus.reports.render.html import write_report
-from gadus.scenarios.closed_loop.grades import precautionary
 from gadus.stocks.stock import Blim
 
 
@@ -35,20 +33,6 @@ def test_the_projection_verdict_leads_with_what_undermines_it(tmp_path):
     assert all(chart.draw().axes for chart in page.charts)
 
 
-def test_a_verdict_is_hedged_when_monte_carlo_error_spans_the_limit():
-    rows = pd.DataFrame(
-        [
-            (0.01, 0.00, 0.04, 0),
-            (0.04, 0.02, 0.08, 0),
-            (0.06, 0.03, 0.10, 0),
-            (0.10, 0.06, 0.15, 0),
-            (0.00, 0.00, 0.01, 0.5),
-        ],
-        columns=["prob3", "lower", "upper", "failed_fits"],
-    )
-    assert list(precautionary(rows)) == ["yes", "probably", "probably not", "no", "not judged"]
-
-
 @pytest.mark.slow
 def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_scores(tmp_path):
     def broken(status):
@@ -65,7 +49,7 @@ def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_score
     )
     page = mse_page.page(run_into(tmp_path, scenario, replicates=4))
     verdict = " ".join(page.verdict)
-    assert verdict.startswith("4 of 7 procedures")
+    assert verdict.startswith("Of 2 usable procedures, none is shown")
     assert "Not precautionary, with their Prob3: stick fbar=2 trigger=0.1 (100%)" in verdict
     assert "failed: broken. The commonest reason: KeyError('no such stock')" in verdict
     assert "end of the range" in verdict
@@ -79,7 +63,7 @@ def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_score
 def test_a_stock_that_starts_under_blim_is_told_to_judge_the_long_term(tmp_path):
     blim = {"years": [1990, 2005], "fraction": 5}
     scenario = tables(procedure("closed", "no-fishing", None), blim=blim, loop={"years": 1})
-    page = mse_page.page(run_into(tmp_path, scenario, replicates=1))
+    page = mse_page.page(run_into(tmp_path, scenario, replicates=3))
     assert page.tone == "bad"
     assert "risk_period" in page.verdict[-1]
     assert all(chart.draw().axes for chart in page.charts)

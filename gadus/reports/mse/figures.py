@@ -142,7 +142,7 @@ def grid_map(results: MseResults, family: str) -> Figure:
 
 
 def tuning(results: MseResults) -> Figure:
-    table, parameter = results.table("tuning"), results.management["tuning"]["parameter"]
+    table, parameter = results.tuning, results.management["tuning"]["parameter"]
     figure, axes = plots.panels(["Prob3", results.catch_label], columns=2, xlabel=_name(parameter))
     several = len(results.scenarios) > 1
     for i, (name, rows) in enumerate(table.groupby("scenario", sort=False)):
@@ -155,7 +155,7 @@ def tuning(results: MseResults) -> Figure:
             ax.plot(rows[fresh]["value"], rows[fresh][metric], "x", color=plots.colour(i))
     for ax in axes:
         for value in table[table["chosen"]]["value"].unique():
-            ax.axvline(value, color="0.3", linewidth=0.8, label=f"Chosen: {value:g}")
+            ax.axvline(value, color="0.3", linewidth=0.8, label=f"Best: {value:g}")
     _risk_axis(axes[0])
     plots.legend(figure)
     return figure

@@ -1,5 +1,6 @@
 """The stored results of a closed loop, as its report reads them."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from gadus.storage.csv_files import read_csv
 from gadus.storage.replicates import StoredReplicates
 
 MOST_SHOWN = 12
+_STAND_IN = re.compile(r"; assessed by (perfect|shortcut)($|;| \()")
 
 
 class MseResults:
@@ -28,8 +30,55 @@ class MseResults:
     @cached_property
     def judged(self) -> pd.DataFrame:
         """By scenario and procedure: the scores over all years, and Prob3 over the risk period."""
-        periods = {name: scenario["risk_period"] for name, scenario in self.scenarios.items()}
-        return grades.risk_and_yield(self.performance, periods)
+        table = grades.risk_and_yield(self.performance, self.scenarios)
+        # Replicates that fail outright may be the very ones in which the stock collapses.
+        unsound = self.lost > grades.MOST_FAILURES * self.stored.replicates
+        return table.assign(verdict="not judged" if unsound else grades.precautionary(table))
+
+    @property
+    def scored(self) -> int:
+        return int(self.performance["n"].max())
+
+    @property
+    def lost(self) -> int:
+        """The replicates that failed outright."""
+        return self.stored.replicates - self.scored
+
+    @cached_property
+    def stand_ins(self) -> list[str]:
+        """The procedures whose assessor reads the truth. Older folders say so only in words."""
+        return [
+            name
+            for name, row in self.procedures.items()
+            if row.get("stand_in", _STAND_IN.search(row["description"]))
+        ]
+
+    def relative_catches(self, names: list[str]) -> pd.DataFrame:
+        """(replicates, names) catch as a share of each operating model's best, then averaged."""
+        keys = ["replicate", "scenario", "procedure"]
+        means = pd.concat(
+            chunk[chunk["procedure"].isin(names)].groupby(keys, as_index=False)["catch"].mean()
+            for chunk in self.stored.chunks(columns=[*keys, "catch"])
+        )
+        best = means["scenario"].map(self.judged.groupby("scenario")["catch"].max())
+        shares = means.assign(share=(means["catch"] / best).fillna(0.0))
+        return shares.pivot_table("share", "replicate", "procedure", "mean")
+
+    @cached_property
+    def tuning(self) -> pd.DataFrame:
+        """tuning.csv. Where an older one lacks the failures, those of its procedure serve."""
+        table = self.table("tuning")
+        if "failed_fits" not in table:
+            failed = self.overall.loc[self.tuned_procedures, "failed_fits"].min()
+            chosen = table["chosen"] & (failed <= grades.MOST_FAILURES)
+            table = table.assign(failed_fits=failed, chosen=chosen)
+        years = [grades.risk_years(self.scenarios[name]) for name in table["scenario"]]
+        return table.assign(years=years)
+
+    @property
+    def tuned_procedures(self) -> list[str]:
+        family = self.management["tuning"]["procedure"]
+        return [name for name, row in self.procedures.items() if row["family"] == family]
 
     @cached_property
     def overall(self) -> pd.DataFrame:

@@ -20,9 +20,7 @@ from gadus.reports.render.plots import (
     year_axis,
 )
 from gadus.reports.render.style import INK
-from gadus.scenarios.simulation_test.grades import (
-    ERRORS,
-)
+from gadus.scenarios.monte_carlo import ERRORS
 from gadus.scenarios.simulation_test.quantities import NAMES, PROJECTED
 from gadus.scenarios.simulation_test.results import StudyResults
 

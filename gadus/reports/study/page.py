@@ -6,15 +6,18 @@ from pathlib import Path
 import pandas as pd
 
 from gadus.management.risk import LIMIT_TEXT
-from gadus.reports.render.cells import number_with_error
 from gadus.reports.render.page import Chart, Page, Section, Table
-from gadus.reports.study import figures
-from gadus.reports.study.verdict import STANDARD, verdict, with_error
-from gadus.scenarios.monte_carlo import Score
-from gadus.scenarios.simulation_test.grades import (
-    ERRORS,
-    grade_estimator,
+from gadus.reports.simulation import (
+    PLUS_MINUS,
+    TRUTH_TITLE,
+    plain_with_error,
+    truth_blocks,
+    with_error,
 )
+from gadus.reports.study import figures
+from gadus.reports.study.verdict import STANDARD, bias_range, verdict
+from gadus.scenarios.monte_carlo import Score
+from gadus.scenarios.simulation_test.grades import Finding, grade_estimator
 from gadus.scenarios.simulation_test.quantities import NAMES, PROJECTED
 from gadus.scenarios.simulation_test.results import StudyResults
 
@@ -32,10 +35,13 @@ def page(folder: Path) -> Page:
     main = [q for q in NAMES if q in results.judged_on.values() and _has(results, q, "bias")]
     if _has(results, "weight_forecast", "bias"):
         main.append("weight_forecast")
+    findings = {case: grade_estimator(results, *case) for case in results.cases}
+    graded = [q for q in NAMES if any(q in found.quantities for found in findings.values())]
     sections = {
-        "Scores": _summary(results),
+        "Scores": _summary(results, findings),
+        TRUTH_TITLE: truth_blocks(details, "estimators", "Scenario"),
         "Truth against estimates": _trajectories(results, main),
-        "Bias": _bias(results, main),
+        "Bias": _bias(results, list(dict.fromkeys([*main, *graded]))),
         "Coverage": _coverage(results, main),
         "Risk": _risk(results),
         "Estimators compared": _comparisons(results),
@@ -62,32 +68,44 @@ def _labels(results: StudyResults, scenario: str, estimator: str) -> dict[str, s
     return several | {"Estimator": estimator}
 
 
-def _plain(score: Score | None) -> str:
-    return "–" if score is None else number_with_error(score.value, ERRORS * score.mc_error)
+def _accuracy(results: StudyResults, case: tuple[str, str], quantity: str) -> dict[str, str]:
+    score = partial(results.score, *case, quantity=quantity)
+    biases = [year.value for year in results.by_year(*case, "median_bias", quantity).values()]
+    return {
+        "Yearly bias": bias_range(biases) if biases else "–",
+        "Final bias": with_error(score("median_bias", "terminal"), signed=True),
+        "Cover": with_error(score("coverage_95")),
+        "Final cover": with_error(score("coverage_95", "terminal")),
+    }
 
 
-def _summary(results: StudyResults) -> Blocks:
-    rows = []
-    for case in results.cases:
-        converged = results.score(*case, "converged")
+def _summary(results: StudyResults, findings: dict[tuple[str, str], Finding]) -> Blocks:
+    rows, quantities = [], []
+    for case, finding in findings.items():
+        labels, converged = _labels(results, *case), results.score(*case, "converged")
         assert converged is not None
-        rows.append(
-            _labels(results, *case)
-            | {
-                "Bias": with_error(results.score(*case, "median_bias"), signed=True),
-                "Final bias": with_error(results.score(*case, "median_bias", "terminal"), True),
-                "Cover": with_error(results.score(*case, "coverage_95")),
-                "Final cover": with_error(results.score(*case, "coverage_95", "terminal")),
-                "Fits": f"{round(converged.value * converged.n)}/{converged.n}",
-                "Grade": grade_estimator(results, *case).grade,
-            }
-        )
+        fits = f"{round(converged.value * converged.n)}/{converged.n}"
+        accuracy = _accuracy(results, case, results.judged_on[case[1]])
+        rows.append(labels | accuracy | {"Fits": fits, "Grade": finding.grade})
+        quantities += [
+            labels
+            | {"Quantity": NAMES[name]}
+            | _accuracy(results, case, name)
+            | {"Grade": finding.grade_of(name)}
+            for name in finding.quantities
+        ]
     what = " or ".join(dict.fromkeys(NAMES[name] for name in results.judged_on.values()))
     caption = (
-        f"Median bias and coverage of the 95% interval for {what}, over all years and in the "
-        "final one, ± two Monte Carlo errors; and fits that converged."
+        f"For {what}: the range of the yearly median bias, coverage of the 95% interval over all "
+        "years, and both in the final year. Then the fits that converged, and the grade over all "
+        f"quantities. {PLUS_MINUS}"
     )
     blocks: Blocks = [Table(caption, pd.DataFrame(rows), headline=True), STANDARD]
+    if len(quantities) > len(rows):
+        caption = "The same for each quantity that was graded."
+        blocks.append(
+            Table(caption, pd.DataFrame(quantities), collapsed=len(quantities) > _LONG_TABLE)
+        )
     if len(results.scenarios) > figures.MOST_PANELS:
         blocks.append(f"Figures show the first {figures.MOST_PANELS} scenarios; tables show all.")
     return blocks
@@ -147,7 +165,7 @@ def _risk(results: StudyResults) -> Blocks:
         return _labels(results, *case) | {
             "Claimed": with_error(score("claimed_risk")),
             "True": with_error(score("true_risk")),
-            "Brier": _plain(score("brier")),
+            "Brier": plain_with_error(score("brier")),
             "False safety": with_error(score("false_safety")),
         }
 
@@ -238,8 +256,8 @@ def _every_quantity(results: StudyResults) -> Blocks:
                     "Median bias": with_error(score("median_bias"), signed=True, digits=1),
                     "RMSE": with_error(score("rmse"), digits=1),
                     **{f"Cover {n}": with_error(score(f"coverage_{n}")) for n in (50, 80, 95)},
-                    "Interval score": _plain(score("interval_score_95")),
-                    "Mohn's rho": _plain(score("mohns_rho", "terminal")),
+                    "Interval score": plain_with_error(score("interval_score_95")),
+                    "Mohn's rho": plain_with_error(score("mohns_rho", "terminal")),
                 }
                 rows.append(row)
         if rows:

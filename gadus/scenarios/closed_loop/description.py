@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gadus.management.assessors import STAND_INS
 from gadus.scenarios.closed_loop.replicate import ProcedureTrial
 from gadus.scenarios.closed_loop.settings import LoopSettings, ProcedureSettings
 from gadus.scenarios.scenario import GridCell
@@ -13,6 +14,12 @@ def describe_management(
 ) -> dict[str, Any]:
     """What the report needs beside the tables."""
     settings = cells[0].settings
+    stand_ins = {
+        procedure.name
+        for trial in trials
+        for procedure in trial.procedures
+        if isinstance(procedure.assessor, tuple(STAND_INS.values()))
+    }
     return {
         "scenarios": {
             trial.scenario: {
@@ -26,7 +33,12 @@ def describe_management(
             for trial in trials
         },
         "procedures": {
-            name: {"family": table.name, "grid": changes, "description": _describe(table, changes)}
+            name: {
+                "family": table.name,
+                "grid": changes,
+                "description": _describe(table, changes),
+                "stand_in": name in stand_ins,
+            }
             for cell in cells
             for table in cell.settings.procedures
             for name, changes in table.variants().items()

@@ -1,5 +1,6 @@
 """A closed-loop scenario from its settings to its stored results."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -26,6 +27,7 @@ from gadus.scenarios.conditioning import (
     conditioning_fits,
     operating_models,
 )
+from gadus.scenarios.disclosure import disclose
 from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.storage.csv_files import write_csv
 
@@ -99,7 +101,13 @@ def run(scenario: Scenario[LoopSettings], job: Job) -> None:
         _check_blim(trial.model, trial.procedures, trial.loop)
         if not trial.model.absolute:
             _refuse_weights(trial.procedures)
-    job.note(management=describe_management(cells, trials))
+    job.note(
+        management=describe_management(cells, trials),
+        truth={
+            cell.name: disclose(cell.settings, models[cell.name], cell.settings.implementation)
+            for cell in cells
+        },
+    )
     results = job.run(LoopReplicate(trials, scenario.seed), scenario.replicates)
     outcomes = scoring.read_outcomes(results, trials)
     found, noted = findings(results, trials), results.details
@@ -111,6 +119,8 @@ def run(scenario: Scenario[LoopSettings], job: Job) -> None:
     write_csv(job.folder / "differences.csv", scoring.differences(outcomes))
     write_csv(job.folder / "trajectories.csv", scoring.trajectories(outcomes))
     write_csv(job.folder / "fallbacks.csv", scoring.fallbacks(results))
+
+    reasons: Counter[str] = Counter()
 
     def evaluate(stage: str, values: list[float]) -> list[scoring.Outcome]:
         first = FRESH if stage == "confirmation" else 0
@@ -124,10 +134,12 @@ def run(scenario: Scenario[LoopSettings], job: Job) -> None:
         )
         replicates = LoopReplicate(staged, scenario.seed, first)
         stored = job.run(replicates, scenario.replicates, stage=stage, depends_on=values)
+        reasons.update(scoring.fallbacks(stored).groupby("reason")["count"].sum().to_dict())
         return scoring.read_outcomes(stored, staged)
 
     if tuning is not None:
         write_csv(job.folder / "tuning.csv", tune(*tuning.range, evaluate))
+        job.note(tuning_failure=max(reasons, key=reasons.__getitem__, default=""))
 
 
 def _refuse_weights(procedures: tuple[Procedure, ...]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from gadus.scenarios.closed_loop.grades import best_first, over_operating_models
+from gadus.scenarios.closed_loop.grades import best_first, over_operating_models, precautionary
 from gadus.scenarios.closed_loop.performance import Outcome
 from gadus.scenarios.monte_carlo import Score
 
@@ -21,6 +21,8 @@ def coarse_values(low: float, high: float) -> list[float]:
 
 def tune(low: float, high: float, evaluate: Evaluate) -> pd.DataFrame:
     """Every value tried: stage, value, scenario, prob3, catch, their errors, n, and `chosen`.
+
+    Each row also has the share of decisions that failed, and whether it is `precautionary`.
 
     The search favours values whose risk came out low by luck. So its best few run again on fresh
     replicates, and the best that is still precautionary there is chosen, if any is.
@@ -41,7 +43,8 @@ def _tried(stage: str, values: list[float], evaluate: Evaluate) -> pd.DataFrame:
     rows = []
     for i, outcome in enumerate(evaluate(stage, values)):
         scores = outcome.scores()
-        risk = Score.mean(scores[outcome.trial.loop.risk_period, "prob3"])
+        loop = outcome.trial.loop
+        risk = Score.mean(scores[loop.risk_period, "prob3"])
         catch = Score.mean(scores["all", "catch"])
         rows.append(
             {
@@ -54,13 +57,16 @@ def _tried(stage: str, values: list[float], evaluate: Evaluate) -> pd.DataFrame:
                 "catch_mc_error": catch.mc_error,
                 "n": risk.n,
                 "chosen": False,
+                "failed_fits": scores["all", "failed_fits"].mean(),
+                "years": len(outcome.trial.years[loop.periods[loop.risk_period]]),
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return table.assign(precautionary=precautionary(table)).drop(columns="years")
 
 
 def _safe_values(table: pd.DataFrame) -> list[float]:
-    """The values that are precautionary under every operating model, by falling yield."""
+    """The values that ran and are precautionary under every operating model, by falling yield."""
     return best_first(over_operating_models(table, "value").sort_index())
 
 

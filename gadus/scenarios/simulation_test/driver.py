@@ -7,6 +7,7 @@ from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.estimators.specification import EstimatorSpec
 from gadus.scenarios.conditioning import conditioning_fits, operating_models
+from gadus.scenarios.disclosure import disclose
 from gadus.scenarios.scenario import GridCell, Scenario
 from gadus.scenarios.simulation_test.replicate import EstimatorTrial, StudyReplicate
 from gadus.scenarios.simulation_test.scoring import Case, score
@@ -34,6 +35,10 @@ def run(scenario: Scenario[StudySettings], job: Job) -> None:
         )
         for cell in scenario.cells
     }
+    job.note(
+        terminal_years={name: model.last_past_year for name, model in models.items()},
+        truth={cell.name: disclose(cell.settings, models[cell.name]) for cell in scenario.cells},
+    )
     results = job.run(StudyReplicate(trials, scenario.seed), scenario.replicates)
 
     fitted = {

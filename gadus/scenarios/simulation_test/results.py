@@ -71,6 +71,20 @@ class StudyResults:
         key = scenario, estimator, quantity or self.judged_on[estimator], period, metric
         return self._summaries.get(key)
 
+    def by_year(
+        self, scenario: str, estimator: str, metric: str, quantity: str
+    ) -> dict[int, Score]:
+        """The score of each year that has one, in order."""
+        return self._yearly.get((scenario, estimator, quantity, metric), {})
+
+    @cached_property
+    def _yearly(self) -> dict[tuple[str, ...], dict[int, Score]]:
+        rows = self.scores[self.scores["period"].str.isdecimal()]
+        found: dict[tuple[str, ...], dict[int, Score]] = {}
+        for *case, quantity, year, metric, value, error, n in rows.itertuples(index=False):
+            found.setdefault((*case, quantity, metric), {})[int(year)] = Score(value, error, n)
+        return found
+
     @cached_property
     def _summaries(self) -> dict[tuple[str, ...], Score]:
         rows = self.scores[self.scores["period"].isin(["all", "terminal"])]

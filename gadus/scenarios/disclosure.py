@@ -1,0 +1,151 @@
+"""What a truth hides from estimators, and what it gives away. A verdict holds only for these."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gadus.core.arrays import Array
+from gadus.core.wording import spans
+from gadus.management.implementation import Implementation
+from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.observation.surveys import SimulatedSurvey
+from gadus.operating_models.settings import OperatingModelSettings, Surveys
+
+HIDDEN, GIVEN = "hidden", "given"
+# HIDDEN or GIVEN, and a sentence.
+Facts = Iterator[tuple[str, str]]
+
+
+def disclose(
+    settings: OperatingModelSettings, model: OperatingModel, fleet: Implementation | None = None
+) -> dict[str, list[str]]:
+    """Sentences under HIDDEN and GIVEN. `fleet` is that of a closed loop."""
+    # The estimators of a simulation test see only the past.
+    seen = slice(None) if fleet else slice(model.past_years)
+    facts = [*_structure(settings, model), *_mortality(model, seen), *_biology(model, seen)]
+    for survey in model.surveys:
+        facts += _survey(survey, model.settings.surveys, seen)
+    facts += _catch(model, seen)
+    if fleet:
+        facts += _fleet(fleet)
+    return {kind: [text for of, text in facts if of == kind] for kind in (HIDDEN, GIVEN)}
+
+
+def _structure(settings: OperatingModelSettings, model: OperatingModel) -> Facts:
+    if settings.conditioning is not None:
+        source = settings.conditioning.model
+        name = getattr(source, "name", getattr(source, "__name__", source))
+        yield GIVEN, f"The past comes from a fit of {name}, which favours models of that form."
+    if model.stock.break_years:
+        yield GIVEN, f"The years in which mortality may jump: {spans(model.stock.break_years)}."
+    yield GIVEN, "The rule that defines Blim, and the true age of every fish."
+
+
+def _mortality(model: OperatingModel, seen: slice) -> Facts:
+    true, stated = model.m[:, seen], model.stock.natural_mortality[seen]
+    sd = model.settings.natural_mortality.sd
+    differs = not np.allclose(true, stated)
+    if differs:
+        yield HIDDEN, f"True M is {_range(true)}, where the stated M is {_range(stated)}."
+    if sd:
+        yield HIDDEN, f"M varies at random from year to year, with log sd {sd:g}."
+    if not (differs or sd):
+        yield GIVEN, "The true M."
+
+    selectivity = model.settings.selectivity
+    shape = (selectivity.age_50, selectivity.width, selectivity.dome_age, selectivity.dome_width)
+    if selectivity.from_year is not None or any(isinstance(value, dict) for value in shape):
+        yield HIDDEN, "The fishery's selectivity changes over the years."
+    if selectivity.dome_age is not None:
+        yield HIDDEN, "The fishery's selectivity falls at old ages."
+    if selectivity.sd:
+        yield HIDDEN, f"The fishery's selectivity varies at random, with log sd {selectivity.sd:g}."
+
+
+def _biology(model: OperatingModel, seen: slice) -> Facts:
+    factor = model.recruit_factor[seen]
+    if np.ptp(factor):
+        yield HIDDEN, f"Recruitment shifts over the years, by a factor of {_range(factor)}."
+    if sd := model.settings.weights.sd:
+        yield HIDDEN, f"Weights at age have sampling error, with log sd {sd:g}."
+        yield GIVEN, "The true maturity."
+    else:
+        yield GIVEN, "The true weights and maturity."
+
+
+def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
+    design = survey.design
+    name, observed = f"Survey '{design.name}'", np.isfinite(design.index[seen])
+    ages, years = observed.any(axis=0), observed.any(axis=1)
+    if not observed.any():
+        return
+    offset = np.zeros_like(design.index) if design.log_offset is None else design.log_offset
+    catchability = (survey.catchability / np.exp(offset))[seen][np.ix_(years, ages)]
+    drift = catchability[:, 0] / catchability[0, 0]
+    if not np.allclose(drift, 1):
+        yield HIDDEN, f"{name}: catchability drifts, at {_range(drift)} times its first value."
+    else:
+        yield GIVEN, f"{name}: catchability has no unknown trend."
+    if np.ptp(offset[seen][observed]):
+        yield GIVEN, f"{name}: the exact size of its known changes in catchability."
+
+    if design.catchability is None:
+        yield HIDDEN, f"{name}: the pattern of catchability at age."
+    else:
+        own = {**settings.named, **settings.added}.get(design.name)
+        chosen = own if own and "stated_catchability" in own.model_fields_set else settings
+        ratio = design.catchability[ages] / catchability[0]
+        if chosen.stated_catchability is None or np.allclose(ratio / ratio[0], 1):
+            yield GIVEN, f"{name}: the true pattern of catchability at age."
+        else:
+            yield HIDDEN, f"{name}: the stated pattern of catchability at age is wrong."
+
+    if not np.allclose(survey.power[ages], 1):
+        yield HIDDEN, f"{name} follows abundance to the power {_range(survey.power[ages])}."
+    sd = survey.sd[seen][observed]
+    if sd.any():
+        correlated = ", correlated between ages" if survey.age_correlation else ""
+        yield HIDDEN, f"{name} has errors of log sd {_range(sd)}{correlated}."
+    if survey.year_effect_sd:
+        correlated = ", correlated between years" if survey.year_effect_correlation else ""
+        yield HIDDEN, f"{name} has year effects of log sd {survey.year_effect_sd:.2g}{correlated}."
+    if survey.detection_limit:
+        yield HIDDEN, f"{name} records its smallest indices as 0."
+    if survey.error is not None:
+        yield HIDDEN, f"{name} has further errors from the scenario's own function."
+    elif not (sd.any() or survey.year_effect_sd):
+        yield GIVEN, f"{name} has no random error."
+
+
+def _catch(model: OperatingModel, seen: slice) -> Facts:
+    catch, years = model.catch, model.stock.years[seen]
+    reported, unaged = catch.reported[seen], ~catch.at_age[seen]
+    faults = []
+    if not np.allclose(reported, 1):
+        faults.append(f"Reported catch is {_range(reported)} times the true catch.")
+    if catch.sd.any():
+        faults.append(f"Catch at age has errors of log sd {_range(catch.sd)}.")
+    if sd := catch.settings.year_effect_sd:
+        faults.append(f"Catches have year effects of log sd {sd:g}.")
+    if (sd := catch.settings.total_sd) and unaged.any():
+        faults.append(f"Catches that are not aged have errors of log sd {sd:g}.")
+    for fault in faults:
+        yield HIDDEN, fault
+    if unaged.any():
+        yield HIDDEN, f"The ages of the catch in {spans(years[unaged])}."
+    if not faults:
+        yield GIVEN, "The exact catches."
+
+
+def _fleet(fleet: Implementation) -> Facts:
+    if fleet.bias:
+        yield HIDDEN, f"The fleet seeks {1 + fleet.bias:.0%} of the advice on average."
+    if fleet.sd:
+        yield HIDDEN, f"The fleet misses the advice at random, with log sd {fleet.sd:g}."
+    if not (fleet.bias or fleet.sd):
+        yield GIVEN, "The fleet follows the advice, with no implementation error."
+
+
+def _range(values: Array) -> str:
+    """'0.2 to 0.4', or one number if both ends look the same."""
+    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (values.min(), values.max())))
