@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from gadus.core.arrays import Array
-from gadus.core.wording import spans
+from gadus.core.wording import number_range, spans
 from gadus.management.implementation import Implementation
+from gadus.operating_models.biology.survival import NEGLIGIBLE
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.observation.surveys import SimulatedSurvey
 from gadus.operating_models.settings import OperatingModelSettings, Surveys
+from gadus.population.cohorts import State
+from gadus.population.step import survival_deviations
 
 HIDDEN, GIVEN = "hidden", "given"
 # HIDDEN or GIVEN, and a sentence.
@@ -22,7 +25,12 @@ def disclose(
     """Sentences under HIDDEN and GIVEN. `fleet` is that of a closed loop."""
     # The estimators of a simulation test see only the past.
     seen = slice(None) if fleet else slice(model.past_years)
-    facts = [*_structure(settings, model), *_mortality(model, seen), *_biology(model, seen)]
+    facts = [
+        *_structure(settings, model),
+        *_mortality(model, seen),
+        *_survival(model, closed_loop=fleet is not None),
+        *_biology(model, seen),
+    ]
     for survey in model.surveys:
         facts += _survey(survey, model.settings.surveys, seen)
     facts += _catch(model, seen)
@@ -60,6 +68,22 @@ def _mortality(model: OperatingModel, seen: slice) -> Facts:
         yield HIDDEN, "The fishery's selectivity falls at old ages."
     if selectivity.sd:
         yield HIDDEN, f"The fishery's selectivity varies at random, with log sd {selectivity.sd:g}."
+
+
+def _survival(model: OperatingModel, closed_loop: bool) -> Facts:
+    past = State(model.past_numbers[0], model.past_f[0], model.m[0, : model.past_years])
+    departures = np.abs(np.log(survival_deviations(past, model.stock.plus_group)))
+    departs = model.conditioned and departures.max() > NEGLIGIBLE
+    if departs:
+        yield HIDDEN, "Past survivors depart from those that F and M leave, as in the fit."
+    if model.survival_sd.any() and (closed_loop or not model.conditioned):
+        sd = _range(np.median(model.survival_sd[:, 1:], axis=0))
+        subject = "Future survival" if model.conditioned else "Survival"
+        yield HIDDEN, f"{subject} has errors of log sd {sd}."
+    elif not departs:
+        yield GIVEN, "Survival follows F and M exactly."
+    elif closed_loop:
+        yield GIVEN, "Future survival follows F and M exactly."
 
 
 def _biology(model: OperatingModel, seen: slice) -> Facts:
@@ -143,9 +167,8 @@ def _fleet(fleet: Implementation) -> Facts:
     if fleet.sd:
         yield HIDDEN, f"The fleet misses the advice at random, with log sd {fleet.sd:g}."
     if not (fleet.bias or fleet.sd):
-        yield GIVEN, "The fleet follows the advice, with no implementation error."
+        yield GIVEN, "There is no implementation error, beyond any unreported catch."
 
 
 def _range(values: Array) -> str:
-    """'0.2 to 0.4', or one number if both ends look the same."""
-    return " to ".join(dict.fromkeys(f"{end:.3g}" for end in (values.min(), values.max())))
+    return number_range([values.min(), values.max()])

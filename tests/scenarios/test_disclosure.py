@@ -1,7 +1,7 @@
 """The lists of what a truth hides and gives away follow from its settings."""
 
 import pytest
-from study_builders import model_of, run_study, toy_study
+from study_builders import exact_fit, model_of, realisation_of, run_study, toy_study
 
 from gadus.management.implementation import Implementation
 from gadus.reports.render.terminal import as_text
@@ -20,9 +20,9 @@ def lists(fleet=None, **sections):
 @pytest.mark.parametrize(
     ("sections", "hidden", "no_longer_given"),
     [
-        ({"natural_mortality": {"factor": {2000: 1, 2011: 2}}}, "M is 0.2 to 0.4", "true M"),
+        ({"natural_mortality": {"factor": {2000: 1, 2011: 2}}}, "M is 0.20-0.40", "true M"),
         ({"natural_mortality": {"sd": 0.3}}, "M varies at random", "true M"),
-        ({"surveys": {"catchability_factor": {2000: 1, 2011: 3}}}, "1 to 3 times", "no unknown"),
+        ({"surveys": {"catchability_factor": {2000: 1, 2011: 3}}}, "1.00-3.00 times", "no unknown"),
         ({"surveys": {"stated_catchability": [0.01, 1]}}, "is wrong", TRUE_PATTERN),
         (
             {"surveys": {"named": {"survey": {"stated_catchability": [9, 1]}}}},
@@ -32,8 +32,9 @@ def lists(fleet=None, **sections):
         ({"surveys": {"year_effect_sd": 0.4}}, "year effects of log sd 0.4", None),
         ({"surveys": {"power": 0.5}}, "to the power 0.5", None),
         ({"surveys": {"zero_fraction": 0.1}}, "as 0", None),
-        ({"catch": {"reported": 0.5}}, "Reported catch is 0.5 times", "exact catches"),
+        ({"catch": {"reported": 0.5}}, "Reported catch is 0.50 times", "exact catches"),
         ({"catch": {"sd": 0.2}}, "Catch at age has errors", "exact catches"),
+        ({"survival": {"sd": 0.15}}, "Survival has errors of log sd 0.15", "Survival follows"),
         ({"weights": {"sd": 0.1}}, "sampling error", "true weights"),
         ({"selectivity": {"age_50": {2000: 2, 2011: 4}}}, "selectivity changes", None),
         ({"recruitment": {"factor": {2005: 1, 2006: 0.5}}}, "Recruitment shifts", None),
@@ -53,11 +54,19 @@ def test_a_stated_pattern_that_is_right_is_given_away():
     assert TRUE_PATTERN in lists(surveys=surveys)["given"]
 
 
+def test_a_conditioned_truth_lists_the_survival_error_of_its_fit():
+    assert "Survival follows" in lists(fit=exact_fit(realisation_of()))["given"]
+    noisy = exact_fit(realisation_of(survival={"sd": 0.2}))
+    assert "Past survivors depart" in lists(fit=noisy)["hidden"]
+    assert "Future survival" not in lists(fit=noisy)["hidden"]
+    assert "Future survival has errors" in lists(Implementation(), fit=noisy)["hidden"]
+
+
 def test_a_future_fault_counts_only_in_a_closed_loop():
     later = {"catch": {"reported": {2011: 1, 2014: 0.5}}}
     assert "exact catches" in lists(**later)["given"]
     hidden = lists(Implementation(bias=0.2), **later)["hidden"]
-    assert "Reported catch is 0.5 to 1 times" in hidden
+    assert "Reported catch is 0.50-1.00 times" in hidden
     assert "120% of the advice" in hidden
 
 

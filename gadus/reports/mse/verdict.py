@@ -108,9 +108,9 @@ def _undecided(results: MseResults) -> Iterator[str]:
 def _too_few(n: int) -> str:
     example = about_replicates(replicates_to_decide(_EXAMPLE_RISK, 1, n))
     return (
-        f"{counted(n, 'replicate')} cannot show that a risk is {LIMIT_TEXT} or less. That takes "
-        f"at least {FEWEST_REPLICATES} replicates, and {example} if the risk is "
-        f"{_EXAMPLE_RISK:.0%}. Run more with --replicates."
+        f"{counted(n, 'replicate')} cannot show which procedures have a risk of {LIMIT_TEXT} or "
+        f"less. That takes at least {FEWEST_REPLICATES} replicates, and {example} if the risk "
+        f"is {_EXAMPLE_RISK:.0%}. Run more with --replicates."
     )
 
 

@@ -103,9 +103,8 @@ def _summary(results: StudyResults, findings: dict[tuple[str, str], Finding]) ->
     blocks: Blocks = [Table(caption, pd.DataFrame(rows), headline=True), STANDARD]
     if len(quantities) > len(rows):
         caption = "The same for each quantity that was graded."
-        blocks.append(
-            Table(caption, pd.DataFrame(quantities), collapsed=len(quantities) > _LONG_TABLE)
-        )
+        long = len(quantities) > _LONG_TABLE
+        blocks.append(Table(caption, pd.DataFrame(quantities), headline=not long, collapsed=long))
     if len(results.scenarios) > figures.MOST_PANELS:
         blocks.append(f"Figures show the first {figures.MOST_PANELS} scenarios; tables show all.")
     return blocks
