@@ -55,6 +55,8 @@ def _mortality(model: OperatingModel, seen: slice) -> Facts:
     differs = not np.allclose(true, stated)
     if differs:
         yield HIDDEN, f"True M is {_range(true)}, where the stated M is {_range(stated)}."
+    if model.assumed_m is not None and (true < model.assumed_m[seen]).any():
+        yield HIDDEN, "True M is lowered to Z wherever a survey-only fit has Z under M."
     if sd:
         yield HIDDEN, f"M varies at random from year to year, with log sd {sd:g}."
     if not (differs or sd):
@@ -75,7 +77,10 @@ def _survival(model: OperatingModel, closed_loop: bool) -> Facts:
     departures = np.abs(np.log(survival_deviations(past, model.stock.plus_group)))
     departs = model.conditioned and departures.max() > NEGLIGIBLE
     if departs:
-        yield HIDDEN, "Past survivors depart from those that F and M leave, as in the fit."
+        yield (
+            HIDDEN,
+            "Past survivors depart from those that F and M leave, as in the fit or its draws.",
+        )
     if model.survival_sd.any() and (closed_loop or not model.conditioned):
         sd = _range(np.median(model.survival_sd[:, 1:], axis=0))
         subject = "Future survival" if model.conditioned else "Survival"
@@ -90,6 +95,9 @@ def _biology(model: OperatingModel, seen: slice) -> Facts:
     factor = model.recruit_factor[seen]
     if np.ptp(factor):
         yield HIDDEN, f"Recruitment shifts over the years, by a factor of {_range(factor)}."
+    growth = model.settings.growth
+    if growth and (growth.w_inf_sd or growth.k1_sd or growth.k2_sd):
+        yield HIDDEN, "The growth curve differs from one cohort to the next."
     if sd := model.settings.weights.sd:
         yield HIDDEN, f"Weights at age have sampling error, with log sd {sd:g}."
         yield GIVEN, "The true maturity."

@@ -35,6 +35,7 @@ def lists(fleet=None, **sections):
         ({"catch": {"reported": 0.5}}, "Reported catch is 0.50 times", "exact catches"),
         ({"catch": {"sd": 0.2}}, "Catch at age has errors", "exact catches"),
         ({"survival": {"sd": 0.15}}, "Survival has errors of log sd 0.15", "Survival follows"),
+        ({"growth": {"k1_sd": 0.05}}, "growth curve differs", None),
         ({"weights": {"sd": 0.1}}, "sampling error", "true weights"),
         ({"selectivity": {"age_50": {2000: 2, 2011: 4}}}, "selectivity changes", None),
         ({"recruitment": {"factor": {2005: 1, 2006: 0.5}}}, "Recruitment shifts", None),

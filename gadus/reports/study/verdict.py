@@ -92,7 +92,7 @@ def _account(results: StudyResults, name: str, findings: list[Finding]) -> str:
     if failed := [finding for finding in findings if finding.grade == "fails"]:
         faults = {check.quantity for finding in failed for check in finding.faults}
         what = joined([NAMES.get(q, "convergence") for q in ("", *NAMES) if q in faults])
-        worst = max(failed, key=lambda finding: finding.faults[0].miss)
+        worst = max(failed, key=lambda finding: sum(check.miss for check in finding.faults))
         return _located(f"{name} fails on {what}", failed, findings, worst, _faults(worst))
     if unclear := [finding for finding in findings if finding.grade == "unclear"]:
         replicates = results.manifest["replicates"]
