@@ -1,4 +1,4 @@
-"""Time SURBA, SURBA+ and VonB2 beside the same models in TMB, and compare their answers.
+"""Time the Laplace models beside the same models in TMB, and compare their answers.
 
     python benchmarks/against_tmb.py [--northern-cod FOLDER]
 
@@ -8,6 +8,7 @@ Both sides get the same data and one core, start cold, and give standard errors.
 import argparse
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -22,10 +23,14 @@ import pandas as pd
 
 from gadus.core.randomness import rng_for
 from gadus.estimators.registry import find_estimator
+from gadus.estimators.state_space import STATE_SPACE
+from gadus.estimators.state_space.fitting import set_up
+from gadus.estimators.state_space.observations import read_fleets
 from gadus.stocks.loading import load_stock
 
 HERE = Path(__file__).resolve().parent
 NORTHERN_COD = HERE.parents[1] / "shared" / "data" / "cod-2j3kl"
+sys.path.append(str(HERE.parent / "tests" / "support"))
 
 
 def survey_tables(stock):
@@ -53,6 +58,42 @@ def noisy_weights(folder):
     return load_stock(folder / "weights.csv"), {"log_weight": np.vstack([np.log(table), forecast])}
 
 
+def state_space_tables(stock):
+    """The observations, keys and starting values of the preset `sam`."""
+    settings = STATE_SPACE.configure(stock, "sam")
+    setup = set_up(stock, read_fleets(stock, settings), settings)
+    model, problem, data = setup.model, setup.problem, setup.problem.steps.data
+    year, fleet, age = cells = np.nonzero(data.observed)
+    scaling = data.scaling @ np.arange(1, data.scaling.shape[-1] + 1) - 1
+    keys = [np.array(keys)[fleet, age] for keys in (model.q_keys, model.sd_keys)]
+    theta = problem.naming.theta(np.array([parameter.start for parameter in setup.parameters]))
+    start = model.parts(setup.states)
+    first, last = np.array(settings.fbar_ages or stock.mean_mortality_ages) - stock.ages[0]
+    sd_f = [
+        problem.naming.sds[column.argmax()][1] for column in problem.split(problem.sd_design)[1][0]
+    ]
+    return {
+        "log_observed": data.log_value[cells],
+        "cell": np.column_stack([year, age, *keys, np.where(fleet == 0, scaling[year, age], -1)]),
+        "timing": data.timing.mean(axis=-1)[year, fleet],
+        "m": stock.natural_mortality,
+        "mature_weight": stock.stock_weight * stock.maturity,
+        "f_key": model.f_keys,
+        "f_sd_key": sd_f[stock.ages.size :],
+        "n_sd_key": model.numbers_sd_keys,
+        "fbar_ages": np.arange(first, last + 1),
+        "log_q": theta.log_q,
+        "log_n": start.log_n,
+        "log_f": start.log_f,
+    }
+
+
+def generated_stock(**size):
+    from state_space_stocks import state_space_stock
+
+    return state_space_stock(1, **size)[0]
+
+
 def run_tmb(peer, tables, folder, repeats):
     """Its seconds, negative log likelihood and seconds of compiling. It also writes tmb.csv."""
     for name, table in tables.items():
@@ -63,16 +104,23 @@ def run_tmb(peer, tables, folder, repeats):
 
 
 def write_reference(folder):
-    """TMB's SURBA+ on the bundled 3Ps cod, which the tests compare with."""
-    cod, frames = load_stock("cod-3ps"), []
-    for year_effects, peer in ((False, "surba_plus"), (True, "surba_plus_year_effects")):
-        _, nll, _ = run_tmb(peer, survey_tables(cod), folder, repeats=1)
+    """TMB's fits of the bundled 3Ps cod and of a generated stock, which the tests compare with."""
+
+    def result(peer, stock, tables):
+        _, nll, _ = run_tmb(peer, tables, folder, repeats=1)
         frame = pd.read_csv(folder / "tmb.csv")
         frame["quantity"] = frame["quantity"].str.removeprefix("log_")
-        frame.insert(1, "year", np.resize(cod.years, len(frame)))
-        frames.append(frame.assign(year_effects=year_effects, neg_log_likelihood=nll))
-    path = HERE.parent / "tests/data/surba_plus_3ps_tmb.csv"
-    pd.concat(frames).to_csv(path, index=False, float_format="%.8g")
+        frame.insert(1, "year", np.resize(stock.years, len(frame)))
+        return frame.assign(year_effects="year_effects" in peer, neg_log_likelihood=nll)
+
+    cod, generated = load_stock("cod-3ps"), generated_stock()
+    peers = ("surba_plus", "surba_plus_year_effects")
+    files = {
+        "surba_plus_3ps_tmb": pd.concat(result(peer, cod, survey_tables(cod)) for peer in peers),
+        "state_space_tmb": result("state_space", generated, state_space_tables(generated)),
+    }
+    for name, frame in files.items():
+        frame.to_csv(HERE.parent / f"tests/data/{name}.csv", index=False, float_format="%.8g")
 
 
 def compare(label, peer, model, stock, tables, folder, repeats, preset=None, **changes):
@@ -125,6 +173,12 @@ def measure(northern_cod=NORTHERN_COD, folder=None, only=""):
         else:
             print(f"SURBA+ is skipped: {northern_cod} does not hold the Northern cod data.")
         cases.append(("VonB2", "vonb2", "vonb2", *noisy_weights(folder), 15, {"priors": False}))
+        stocks = {"generated": generated_stock(years=40, ages=8)}
+        if (north_sea := Path(northern_cod).with_name("cod-north-sea-2018")).is_dir():
+            stocks["North Sea cod"] = load_stock(north_sea)
+        for name, stock in stocks.items():
+            common = ("state_space", "state-space", stock, state_space_tables(stock), 5)
+            cases.append((f"state-space, {name}", *common, {"preset": "sam"}))
         rows = [compare(*c[:5], folder, c[5], **c[6]) for c in cases if c[0].startswith(only)]
     return pd.DataFrame(rows)
 

@@ -22,6 +22,20 @@ if (name == "vonb2") {
     log_sd = log(0.2), walk = matrix(0, sum(dim(data$log_weight)) - 1, 2)
   )
   random <- "walk"
+} else if (name == "state_space") {
+  keys <- c("f_key", "f_sd_key", "n_sd_key", "fbar_ages", "log_observed", "timing")
+  data <- c(sapply(keys, function(key) table(key)[, 1], simplify = FALSE), list(
+    cell = table("cell"), m = table("m"), mature_weight = table("mature_weight")
+  ))
+  count <- function(key) max(key) + 1
+  # The same rough start as gadus makes from the data, which spares TMB some iterations.
+  start <- list(
+    log_q = table("log_q")[, 1], log_scaling = rep(0, count(data$cell[, 5])),
+    log_sd_f = rep(log(0.2), count(data$f_sd_key)), atanh_rho = atanh(0.7),
+    log_sd_n = log(c(0.6, 0.12)), log_sd_observation = rep(log(0.35), count(data$cell[, 4])),
+    log_n = table("log_n"), log_f = table("log_f")
+  )
+  random <- c("log_n", "log_f")
 } else {
   log_index <- table("log_index")
   data <- list(

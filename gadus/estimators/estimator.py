@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from gadus.core.errors import InputError, suggestion
+from gadus.core.setting_types import overlay
 from gadus.core.settings import Settings, validate
 from gadus.estimators.completion import completed
 from gadus.estimators.convergence import checked
@@ -50,6 +51,9 @@ class Estimator:
         Whether the model assesses a stock or models weight at age.
     absolute : bool
         Whether it estimates real numbers of fish, and not only numbers in survey units.
+    presets : mapping, optional
+        Presets that every stock has. Each is a function from the stock, or from None for a life
+        history, to settings by name.
 
     Examples
     --------
@@ -71,16 +75,22 @@ class Estimator:
     settings: type[Settings] = Settings
     kind: Literal["stock", "growth"] = "stock"
     absolute: bool = False
+    presets: Mapping[str, Callable[[Stock | None], Mapping[str, Any]]] = field(
+        default_factory=dict, compare=False
+    )
 
     def configure(
-        self, stock: Stock, preset: str | None = None, changes: Mapping[str, Any] | None = None
+        self,
+        stock: Stock | None,
+        preset: str | None = None,
+        changes: Mapping[str, Any] | None = None,
     ) -> Settings:
         """Make checked settings from the defaults, a preset and further changes.
 
         Parameters
         ----------
-        stock : Stock
-            The stock whose presets are used.
+        stock : Stock or None
+            The stock whose presets are used; None for a life history.
         preset : str, optional
             The name of a preset, whose values replace the defaults.
         changes : mapping, optional
@@ -100,14 +110,19 @@ class Estimator:
         >>> smoother.configure(gadus.load_stock("cod-3m"), changes={"years": 5})
         Smoothing(years=5)
         """
-        presets = stock.presets.get(self.name, {})
-        if preset is not None and preset not in presets:
+        stored = stock.presets.get(self.name, {}) if stock else {}
+        if preset is None or preset in stored:
+            values = {**stored.get(preset or "", {}), **(changes or {})}
+        elif preset in self.presets:
+            values = overlay(self.presets[preset](stock), changes or {})
+        elif stock is None:
+            raise InputError(f"A life history has no preset '{preset}'. Give settings instead.")
+        else:
             raise InputError(
                 f"'{stock.name}' has no preset '{preset}' for {self.name}. "
-                f"{suggestion(preset, presets)} Presets are the [presets.{self.name}.NAME] "
-                "tables of stock.toml."
+                f"{suggestion(preset, [*stored, *self.presets])} Presets are the "
+                f"[presets.{self.name}.NAME] tables of stock.toml."
             )
-        values = {**(presets[preset] if preset else {}), **(changes or {})}
         where = f"{self.name} settings" + (f" (preset '{preset}')" if preset else "")
         return validate(self.settings, values, where)
 

@@ -11,7 +11,7 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.estimators.series import Series
 from gadus.population.cohorts import State, stock_quantities
-from gadus.stocks.stock import Blim, Stock
+from gadus.stocks.stock import Blim, IndexKind, Stock
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +68,50 @@ class SurveyFit:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class IndexFit:
+    """How a biomass index was fitted: log index = log catchability + power × log quantity + error.
+
+    kind: the quantity. predicted: (years,) median index.
+    """
+
+    name: str
+    kind: IndexKind
+    catchability: float
+    power: float
+    sd: float
+    predicted: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CatchFit:
+    """How the catch at age was fitted, by a model that takes it to have errors.
+
+    predicted: (years, ages) median reported catch; NaN at ages that are not fished.
+    scaling: (years, ages) the removals over the reported catch. sd: (ages,).
+    """
+
+    predicted: Array
+    scaling: Array
+    sd: Array
+    age_correlation: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointDraws(State):
+    """Draws of the state, with the parameters that were drawn with each, on a first axis of draws.
+
+    catch_sd: (draws, ages). catch_scaling: (draws, years, ages).
+    catchability, power, survey_sd: by survey; (draws, ages), or (draws,) for a biomass index.
+    """
+
+    catch_sd: Array
+    catch_scaling: Array
+    catchability: Mapping[str, Array]
+    power: Mapping[str, Array]
+    survey_sd: Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class BaseFit:
     """What stock and growth fits share.
 
@@ -115,6 +159,8 @@ class Fit(BaseFit):
         `sampler(n, rng)` gives n joint draws of the state, each table (n, years, ages).
     surveys
         A `SurveyFit` for each survey that was fitted, which gives the residuals.
+    biomass_indices, catch
+        How each biomass index, and the catch at age, were fitted.
     posterior
         MCMC draws by name, each (chains, draws, ...).
     converged, message
@@ -146,6 +192,8 @@ class Fit(BaseFit):
     state: State | None = None
     sampler: Callable[[int, np.random.Generator], State] | None = None
     surveys: tuple[SurveyFit, ...] = ()
+    biomass_indices: tuple[IndexFit, ...] = ()
+    catch: CatchFit | None = None
     posterior: Mapping[str, Array] = field(default_factory=dict)
 
     @property

@@ -23,6 +23,7 @@ BUILT_IN = {
         "SURBA_PLUS",
         "Surveys only; random walks in total mortality",
     ),
+    "state-space": ("state_space", "STATE_SPACE", "Catches and surveys with errors, as in SAM"),
     "bayesian-vpa": ("vpa", "BAYESIAN_VPA", "Catches and surveys; sampled by NUTS"),
     "survey-index": ("survey_index", "SURVEY_INDEX", "Baseline: index over catchability"),
     "vonb": ("growth", "VONB", "Von Bertalanffy weights by cohort"),

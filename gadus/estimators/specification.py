@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings, validate
+from gadus.core.settings import Settings
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, GrowthFit
 from gadus.estimators.registry import ModelName, find_estimator
@@ -34,11 +34,7 @@ class EstimatorSpec:
         `stock` is None for a life history. Plug-ins are looked for in `folder`.
         """
         estimator = find_estimator(model, folder)
-        if stock is not None:
-            return cls(estimator, estimator.configure(stock, preset, changes))
-        if preset is not None:
-            raise InputError("A life history has no presets. Give settings in its place.")
-        return cls(estimator, validate(estimator.settings, changes, "settings"))
+        return cls(estimator, estimator.configure(stock, preset, changes))
 
     def fit(self, stock: Stock, context: FitContext | None = None) -> Fit | GrowthFit:
         return self.estimator.fit(stock, self.settings, context)

@@ -57,7 +57,7 @@ def expand(model: Model, problem: Problem, values: jax.Array, shocks: jax.Array)
     inputs = (states, following, slopes)
     _, multipliers = lax.scan(backward, jnp.zeros_like(first), inputs, reverse=True)
 
-    sd = problem.sd * jnp.exp(problem.sd_design @ problem.naming.log_sds(theta))
+    sd = problem.shock_sds(theta)
     scale = jnp.where(problem.normal, sd, 1.0 * problem.flat)
     z = weighted = jnp.where(problem.normal, shocks / sd, 0.0)
     value = misfits.sum()
@@ -147,6 +147,26 @@ def parameter_slope(
         return value
 
     return jax.grad(moved)(point.values)
+
+
+def cross_derivatives(
+    model: Model, problem: Problem, point: Point
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Derivatives with respect to θ of the Lagrangian's two gradients, and of the transitions.
+
+    They are (θ, θ), (T, n, θ) and (T, n, θ). The shocks' own density is left out.
+    """
+
+    def slopes(values: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        def total(values: jax.Array, states: jax.Array) -> tuple[jax.Array, jax.Array]:
+            each_step = jax.vmap(partial(_lagrangian, model, problem.naming.theta(values)))
+            terms, means = each_step(states, *_step_inputs(problem, point.multipliers))
+            return terms.sum(), means
+
+        (by_theta, by_state), means = jax.grad(total, (0, 1), has_aux=True)(values, point.states)
+        return by_theta, by_state, jnp.concatenate([jnp.zeros_like(means[:1]), means[:-1]])
+
+    return jax.jacfwd(slopes)(point.values)
 
 
 def _neg_log_lik(model: Model, theta: Theta, state: jax.Array, step: StepData) -> Any:

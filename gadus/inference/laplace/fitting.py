@@ -6,6 +6,7 @@ they are optimised together with the parameters.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ def fit_marginal(
     if restart is not None:
         hessian[:count, :count] = restart.hessian
     # The curvature in the fixed effects follows the variances, so it is renewed while they move.
-    for _ in range(10 if fixed.size else 0):
+    for _ in range(10 if fixed.size or (objective.means.size and restart is None) else 0):
         before, point = point, minimise(objective, point, hessian, objective.tolerance, steps=2)
         hessian = objective.guess_curvature(point)
         if before.value - point.value < 4:
@@ -150,8 +151,9 @@ def _summarise(
     x, states = point.x + step, states + response @ step
     values, slopes, penalty, _ = objective.transform(x)
     penalty = penalty[objective.estimated].sum()
-    value_spread = np.zeros((len(parameters), x.size))
-    value_spread[objective.estimated] = slopes[objective.estimated, None] * root[:count]
+    x_spread = np.zeros((len(parameters), x.size))
+    x_spread[objective.estimated] = root[:count]
+    value_spread = slopes[:, None] * x_spread
     estimated = [parameter.estimated for parameter in parameters]
     return LaplaceFit(
         states=states,
@@ -168,6 +170,7 @@ def _summarise(
             covariance=np.asarray(point.marginal.covariance),
             spread=response @ root,
             value_spread=value_spread,
+            values_at=partial(_values_at, parameters, objective.unbounded(x), x_spread),
             factor=point.marginal.factor,
         ),
         restart=Restart(point.mode.shocks, x[:count], hessian[:count, :count]),
@@ -178,3 +181,8 @@ def _summarise(
             "gradient_evaluations": objective.evaluations,
         },
     )
+
+
+def _values_at(parameters: Sequence[Parameter], x: Array, spread: Array, errors: Array) -> Array:
+    drawn = zip(parameters, x[:, None] + spread @ errors, strict=True)
+    return np.array([parameter.at(row)[0] for parameter, row in drawn])

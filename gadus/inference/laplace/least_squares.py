@@ -40,6 +40,7 @@ def fit_least_squares(
             covariance=sd**2 * np.asarray(_covariance(mode.factor)),
             spread=np.zeros((*mode.states.shape, 0)),
             value_spread=np.zeros((values.size, 0)),
+            values_at=lambda errors: np.tile(values[:, None], errors.shape[1]),
             factor=mode.factor,
             scale=sd,
         ),

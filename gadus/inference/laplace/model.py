@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 
 from gadus.core.arrays import Array, Tensor, namespace
 from gadus.inference.laplace.parameters import Theta
@@ -52,12 +51,14 @@ class Naming:
     sds: tuple[tuple[str, int | None], ...]
 
     def theta(self, values: Tensor) -> Theta:
-        fields = (values[p] if isinstance(p, int) else values[p[0] : p[1]] for p in self.places)
+        places = (p if isinstance(p, int) else slice(*p) for p in self.places)
+        fields = (values[..., place] for place in places)
         return self.theta_type(*fields)
 
-    def log_sds(self, theta: Theta) -> jax.Array:
+    def log_sds(self, theta: Theta) -> Array:
         sds = [getattr(theta, name)[() if i is None else i] for name, i in self.sds]
-        return jnp.log(jnp.array(sds))
+        xp = namespace(*sds)
+        return xp.log(xp.array(sds))
 
 
 class Problem(NamedTuple):
@@ -72,6 +73,11 @@ class Problem(NamedTuple):
     sd: Array  # (k,): a normal shock's sd is this times exp(sd_design @ naming.log_sds(θ))
     sd_design: Array  # (k, estimated sds)
     naming: Naming
+
+    def shock_sds(self, theta: Theta) -> Array:
+        """(k,); only those of the normal shocks mean anything."""
+        log_sds = self.naming.log_sds(theta)
+        return self.sd * namespace(log_sds, self.sd).exp(self.sd_design @ log_sds)
 
     def split(self, shocks: Tensor) -> tuple[Any, Any]:
         """(k, ...) as the initial shocks (m0, ...) and the innovations (T - 1, m, ...)."""

@@ -7,6 +7,8 @@ import jax
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.inference.compiling import compiled
+from gadus.inference.laplace.derivatives import Point, cross_derivatives
 from gadus.inference.laplace.marginal import Marginal, laplace
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.newton import Mode, find_mode
@@ -17,6 +19,8 @@ from gadus.inference.laplace.riccati import solve_many
 TOLERANCE, TOLERANCE_WITH_FIXED_EFFECTS = 1e-7, 2e-4
 EXACT = 1e-12  # the decrement of a mode that is found to full precision
 DIFFERENCE = 5e-4  # the step in x of a finite difference
+
+_cross_derivatives = compiled(static=1)(cross_derivatives)
 
 
 class Evaluated(NamedTuple):
@@ -43,6 +47,7 @@ class Objective:
         self.model, self.parameters, self.fixed = model, parameters, fixed
         self.expected_information = expected_information
         self.estimated = [i for i, parameter in enumerate(parameters) if parameter.estimated]
+        self.means = np.flatnonzero([parameters[i].of_mean for i in self.estimated])
         flat = problem.flat.copy()
         flat[fixed] = False
         self.problem = problem._replace(flat=flat)
@@ -51,11 +56,15 @@ class Objective:
         self.tolerance = TOLERANCE_WITH_FIXED_EFFECTS if fixed.size else TOLERANCE
         self.evaluations = 0
 
-    def transform(self, x: Array) -> Array:
-        """Four rows: the values of θ, their slopes in x, their penalties, and those slopes."""
+    def unbounded(self, x: Array) -> Array:
+        """All of θ on the scale of x, with the starts of what is not estimated."""
         unbounded = self.starts.copy()
         unbounded[self.estimated] = x[: len(self.estimated)]
-        pairs = zip(self.parameters, unbounded.tolist(), strict=True)
+        return unbounded
+
+    def transform(self, x: Array) -> Array:
+        """Four rows: the values of θ, their slopes in x, their penalties, and those slopes."""
+        pairs = zip(self.parameters, self.unbounded(x).tolist(), strict=True)
         return np.array([(*p.at(u), *p.penalty(u)) for p, u in pairs]).T
 
     def at(self, x: Array, shocks: Array, near: Mode | None, tolerance: float) -> Evaluated | None:
@@ -83,28 +92,46 @@ class Objective:
         tolerance = EXACT if last else min(0.01 * decrement, 0.1)
         return self.at(x, near.mode.shocks, near.mode, tolerance)
 
-    def joint_curvature(self, point: Evaluated) -> tuple[Array, Array]:
-        """The fixed effects' Hessian from J alone, and how the states move with them."""
-        count, size = len(self.estimated), point.x.size
+    def joint_curvature(self, point: Evaluated, means: Array) -> tuple[Array, Array]:
+        """The Hessian that J alone gives some of x, and how the states move with them.
+
+        They are the fixed effects, and the parameters at the positions `means` of x.
+        """
+        size, count = point.x.size, len(self.estimated)
         hessian, response = np.zeros((size, size)), np.zeros((*point.mode.states.shape, size))
-        if self.fixed.size:
-            units = np.zeros((point.mode.shocks.size, self.fixed.size))
-            units[self.fixed, np.arange(self.fixed.size)] = 1
-            moved, multipliers = solve_many(point.mode.factor, self.problem.by_state(units))
-            hessian[count:, count:] = self.problem.by_shock(multipliers)[self.fixed]
-            response[..., count:] = moved
+        chosen = np.append(means, np.arange(count, size))
+        if not chosen.size:
+            return hessian, response
+        units = np.zeros((point.mode.shocks.size, chosen.size))
+        units[self.fixed, means.size + np.arange(self.fixed.size)] = 1
+        offsets = self.problem.by_state(units)
+        slopes = np.zeros_like(offsets)
+        if means.size:
+            here, place = point.mode.expansion, np.array(self.estimated)[means]
+            at = Point(self.transform(point.x)[0], here.states, here.multipliers)
+            direct, g, c = map(np.asarray, _cross_derivatives(self.model, self.on_device, at))
+            hessian[np.ix_(means, means)] = direct[np.ix_(place, place)]
+            slopes[..., : means.size], offsets[..., : means.size] = g[..., place], c[..., place]
+        moved, multipliers = solve_many(point.mode.factor, slopes, offsets)
+        over_steps = ([0, 1], [0, 1])
+        through_states = np.tensordot(slopes, moved, over_steps)
+        hessian[np.ix_(chosen, chosen)] += through_states + np.tensordot(
+            offsets, multipliers, over_steps
+        )
+        response[..., chosen] = moved
         return hessian, response
 
     def guess_curvature(self, point: Evaluated) -> Array:
         """A Hessian to start a search with."""
-        hessian, _ = self.joint_curvature(point)
+        hessian, _ = self.joint_curvature(point, self.means)
         for i, j in enumerate(self.estimated):
-            hessian[i, i] = self.parameters[j].guess_curvature(point.x[i])
+            if not self.parameters[j].of_mean:
+                hessian[i, i] = self.parameters[j].guess_curvature(point.x[i])
         return hessian
 
     def curvature(self, point: Evaluated, differenced: Array) -> tuple[Array, Array] | None:
         """The Hessian in x and the states' response to x, by differences of the exact gradient."""
-        hessian, response = self.joint_curvature(point)
+        hessian, response = self.joint_curvature(point, np.setdiff1d(self.means, differenced))
         columns = np.zeros((point.x.size, differenced.size))
         for column, i in enumerate(differenced):
             x = point.x.copy()

@@ -1,7 +1,7 @@
 """A model's parameters θ: their names, their kinds, and the scale on which they are optimised."""
 
 from dataclasses import dataclass, replace
-from math import asinh, atanh, log
+from math import asin, asinh, atanh, log
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from gadus.core.arrays import Array
 KNEE = 0.05
 SMALLEST_SD = 1e-6
 MAX_CORRELATION = 0.98
+USUAL_INFORMATION = 10.0
 
 # θ as a model declares it: a NamedTuple of its own, whose fields each hold a Parameter or a list of
 # them. The model's equations receive the same NamedTuple, with numbers and arrays in their place.
@@ -24,17 +25,24 @@ ThetaField = Any
 class Parameter:
     """One number of θ. The search works on x, a transform of it that has no bounds.
 
+    kind: a "bounded" number is a sine wave in x, so that its `bounds` are ordinary minima too.
     prior: (median, sd) of a normal prior on x, which is then log sd, atanh of a correlation, or
         the real number itself.
-    information: a guess at the curvature on that same scale, to size the first steps.
+    information: a guess at the curvature on that same scale, to size the first steps. Without
+        it, a real number is taken to belong to a mean, and its curvature comes from J.
     """
 
     name: str
     start: float
-    kind: Literal["sd", "correlation", "real"] = "sd"
+    kind: Literal["sd", "correlation", "real", "bounded"] = "sd"
     estimated: bool = True
     prior: tuple[float, float] | None = None
-    information: float = 10.0
+    information: float | None = None
+    bounds: tuple[float, float] = (-1.0, 1.0)
+
+    @property
+    def of_mean(self) -> bool:
+        return self.kind == "real" and self.information is None
 
     def unbounded(self, value: float) -> float:
         """The x of a value."""
@@ -42,6 +50,9 @@ class Parameter:
             return atanh(value / MAX_CORRELATION)
         if self.kind == "sd":
             return log(value) if self.prior else asinh(value / KNEE)
+        if self.kind == "bounded":
+            low, high = self.bounds
+            return asin(min(max((2 * value - low - high) / (high - low), -1), 1))
         return value
 
     def at(self, x: Any) -> tuple[Array, Array]:
@@ -50,6 +61,9 @@ class Parameter:
             return MAX_CORRELATION * np.tanh(x), MAX_CORRELATION / np.cosh(x) ** 2
         if self.kind == "real":
             return x, np.ones_like(x)
+        if self.kind == "bounded":
+            low, high = self.bounds
+            return (low + high + (high - low) * np.sin(x)) / 2, (high - low) * np.cos(x) / 2
         if self.prior:
             return np.exp(x), np.exp(x)
         sd = np.hypot(KNEE * np.sinh(x), SMALLEST_SD)
@@ -66,7 +80,8 @@ class Parameter:
     def guess_curvature(self, x: float) -> float:
         """The `information`, carried over to x."""
         value, slope = self.at(x)
-        return self.information * min(float(slope / value if self.kind == "sd" else slope) ** 2, 1)
+        relative = slope / value if self.kind == "sd" else 1.0 if self.kind == "bounded" else slope
+        return (self.information or USUAL_INFORMATION) * min(float(relative) ** 2, 1)
 
 
 def flatten(theta: Theta) -> list[Parameter]:

@@ -115,15 +115,15 @@ def solve(
     return moved, states, slope + _times(p, states)
 
 
-def solve_many(factor: Factor, offsets: Array) -> tuple[Array, Array]:
-    """The states and multipliers that `solve` gives for several c, (T, n, sets).
+def solve_many(factor: Factor, g: Array | float, offsets: Array) -> tuple[Array, Array]:
+    """The states and multipliers that `solve` gives for several g and c, (T, n, sets).
 
     In NumPy, so that a new number of sets compiles nothing.
     """
     initial, later, _, propagation, _ = jax.tree.map(np.asarray, factor)
     p = np.concatenate([initial.curvature, later.curvature])
     own = p @ offsets
-    slope = own.copy()
+    slope = own + g
     for t in reversed(range(len(propagation))):
         slope[t] += propagation[t].T @ slope[t + 1]
     spreads = [stage.loading @ stage.covariance_root.mT for stage in (initial, later)]

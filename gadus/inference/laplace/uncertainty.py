@@ -19,8 +19,9 @@ Reporter = Callable[[Any, jax.Array, Theta, StepData], Tensor]
 
 
 class Slopes(NamedTuple):
-    """How q reported quantities of each step change with its state, and with the errors of θ."""
+    """q reported quantities of each step, and how they change with its state and θ's errors."""
 
+    value: Array  # (T, q)
     by_state: Array  # (T, q, n)
     by_theta: Array  # (T, q, p), through the state too, for each column of `Uncertainty.spread`
 
@@ -33,6 +34,7 @@ class Uncertainty:
     covariance: (T, n, n) of the states, given θ.
     spread, value_spread: (T, n, p) and (values, p), the moves of the states and of θ for one
         standard error in each of p independent directions.
+    values_at: θ (values, n) at n sets of such errors (p, n), within its bounds.
     scale: the sd that multiplies the inverse of `factor`.
     """
 
@@ -43,13 +45,14 @@ class Uncertainty:
     covariance: Array
     spread: Array
     value_spread: Array
+    values_at: Callable[[Array], Array]
     factor: Factor
     scale: float = 1.0
 
     @property
     def state_std_errors(self) -> Array:
         """(T, n) standard errors of the states themselves."""
-        return self.std_errors(Slopes(np.eye(self.states.shape[1]), self.spread))
+        return self.std_errors(Slopes(self.states, np.eye(self.states.shape[1]), self.spread))
 
     @double_precision()
     def differentiate(self, reporter: Reporter, data: StepData) -> Slopes:
@@ -58,8 +61,8 @@ class Uncertainty:
         It compiles once for each reporter, so pass a function of a module, not a closure.
         """
         jacobians = _jacobians(reporter, self.model, self.naming, self.states, self.values, data)
-        by_state, by_value = map(np.asarray, jacobians)
-        return Slopes(by_state, by_state @ self.spread + by_value @ self.value_spread)
+        (by_state, by_value), value = jax.tree.map(np.asarray, jacobians)
+        return Slopes(value, by_state, by_state @ self.spread + by_value @ self.value_spread)
 
     def std_errors(self, slopes: Slopes) -> Array:
         """(T, q) standard errors of the reported quantities, as TMB's sdreport gives them."""
@@ -69,24 +72,32 @@ class Uncertainty:
     @double_precision()
     def contrast_std_errors(self, slopes: Slopes, quantity: int, weights: Array) -> Array:
         """(T,) standard errors of one quantity less its mean over steps with these `weights`."""
-        by_state, by_theta = (part[:, quantity] for part in slopes)
+        _, by_state, by_theta = (part[:, quantity] for part in slopes)
         with_states = np.asarray(_inverse_times(self.factor, by_state * weights[:, None]))
         with_mean = self.scale**2 * (by_state * with_states).sum(axis=1)
         with_mean += by_theta @ (weights @ by_theta)
-        own = self.std_errors(Slopes(by_state[:, None], by_theta[:, None]))[:, 0] ** 2
+        own = self.std_errors(Slopes(*(part[:, [quantity]] for part in slopes)))[:, 0] ** 2
         variance = np.maximum(own - 2 * with_mean + weights @ with_mean, 0.0)
         return np.where(weights == 1, 0.0, np.sqrt(variance))
 
     def draw(self, n: int, rng: np.random.Generator, steps: int | None = None) -> Array:
         """(steps, states, n) joint draws of the first `steps` states."""
+        return self.draw_given(self.draw_errors(n, rng), rng, steps)
+
+    def draw_errors(self, n: int, rng: np.random.Generator) -> Array:
+        """(p, n) errors of θ, for `values_at` and `draw_given`."""
+        return rng.standard_normal((self.spread.shape[-1], n))
+
+    def draw_given(self, of_theta: Array, rng: np.random.Generator, steps: int | None) -> Array:
+        """(steps, states, n) draws of the states, given n errors of θ."""
         initial, later, _, propagation, _ = jax.tree.map(np.asarray, self.factor)
-        steps = steps or len(self.states)
+        steps, n = steps or len(self.states), of_theta.shape[1]
 
         def added(stage: Stage, count: int) -> Any:
             spread = self.scale * stage.loading[:count] @ stage.covariance_root[:count].mT
             return spread @ rng.standard_normal((count, spread.shape[-1], n))
 
-        passed_on = self.spread[:steps] @ rng.standard_normal((self.spread.shape[-1], n))
+        passed_on = self.spread[:steps] @ of_theta
         errors = np.concatenate([added(initial, 1), added(later, steps - 1)])
         for t in range(steps - 1):
             errors[t + 1] += propagation[t] @ errors[t]
@@ -101,11 +112,13 @@ def _jacobians(
     states: jax.Array,
     values: jax.Array,
     data: StepData,
-) -> tuple[jax.Array, jax.Array]:
-    def report(state: jax.Array, values: jax.Array, step: StepData) -> Tensor:
-        return reporter(model, state, naming.theta(values), step)
+) -> Any:
+    def report(state: jax.Array, values: jax.Array, step: StepData) -> tuple[Tensor, Tensor]:
+        value = reporter(model, state, naming.theta(values), step)
+        return value, value
 
-    return jax.vmap(jax.jacrev(report, argnums=(0, 1)), (0, None, 0))(states, values, data)
+    with_value = jax.jacrev(report, argnums=(0, 1), has_aux=True)
+    return jax.vmap(with_value, (0, None, 0))(states, values, data)
 
 
 @compiled()
