@@ -25,7 +25,7 @@ app = Typer(
 )
 
 ModelArgument = Annotated[
-    str, Argument(help="surba, surba-plus, bayesian-vpa, survey-index, vonb, vonb2 or module:name.")
+    str, Argument(help="A model that `gadus list` names, such as state-space, or module:name.")
 ]
 StockArgument = Annotated[
     str,

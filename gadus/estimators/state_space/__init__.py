@@ -7,6 +7,7 @@ Its correlated observation errors are those of Berg and Nielsen (2016).
     settings.py       what a user may choose, and sam_preset.py the same from a model.cfg
     observations.py   the data, as one table of fleets by ages for each year
     structure.py      which ages and fleets share each parameter
+    parameters.py     the parameters, with their starts and priors
     start.py          starting values, from the data alone
     fitting.py        the shocks, and the search
     results.py        estimates, standard errors and draws

@@ -125,8 +125,16 @@ def _survey_names(stock: Stock) -> list[str]:
     return [s.name for s in stock.surveys] + [s.name for s in stock.biomass_indices]
 
 
-def check_survey_names(stock: Stock, settings: StateSpaceSettings) -> None:
-    """Refuse settings for a survey that the stock does not have."""
+def check_names_and_years(stock: Stock, settings: StateSpaceSettings) -> None:
+    """Refuse settings for a survey or for years that the stock does not have."""
+    for setting in ("catch_scaling", "extra_sd"):
+        for cells in getattr(settings, setting):
+            # Later years are allowed, as a closed loop reaches them.
+            if cells.years[1] < stock.years[0]:
+                raise InputError(
+                    f"{setting}: {cells.years[1]} is before the first year of '{stock.name}', "
+                    f"{stock.years[0]}. Remove it."
+                )
     names = _survey_names(stock)
     known = [*names, *(stock.sam_config.fleets if stock.sam_config else ())]
     numbers = ["catch", *map(str, range(1, len(set(known)) + 2))]
@@ -147,24 +155,31 @@ def cell_groups(
 ) -> dict[str, Array]:
     """For each parameter that `chosen` names, (years, fleets, ages) whether it applies."""
     groups: dict[str, Array] = {}
+    rows = {None if fleet.role == "catch" else fleet.name: row for row, fleet in enumerate(fleets)}
+    taken = np.zeros((stock.years.size, len(fleets), stock.ages.size), dtype=bool)
     for cells in chosen:
-        years = range(cells.years[0], cells.years[1] + 1)
-        first, last = cells.ages or stock.ages[[0, -1]]
-        of_fleet = [(None if f.role == "catch" else f.name) == cells.survey for f in fleets]
-        inside = np.einsum(
-            "y,f,a->yfa",
-            np.isin(stock.years, years),
-            np.array(of_fleet),
-            (stock.ages >= first) & (stock.ages <= last),
-        )
-        if (inside & sum(groups.values(), np.zeros(inside.shape)).astype(bool)).any():
-            raise InputError(
-                f"{setting}: two entries cover the same cell in {spans(years)}. Keep one."
+        (start, end), (first, last) = cells.years, cells.ages or stock.ages[[0, -1]]
+        name = cells.name or _described(cells)
+        inside = np.zeros_like(taken)
+        if cells.survey in rows:
+            years, ages = (
+                (stock.years >= start) & (stock.years <= end),
+                (stock.ages >= first) & (stock.ages <= last),
             )
-        words = [cells.survey, spans(years), cells.ages and f"ages {spans(range(first, last + 1))}"]
-        name = cells.name or ", ".join(filter(None, words))
+            inside[:, rows[cells.survey]] = np.outer(years, ages)
+        if (inside & taken).any():
+            raise InputError(
+                f"{setting}: {_described(cells)} and another cover the same cell. Keep one."
+            )
+        taken |= inside
         groups[name] = groups.get(name, False) | inside
     return groups
+
+
+def _described(cells: Cells) -> str:
+    years = "-".join(map(str, dict.fromkeys(cells.years)))
+    ages = cells.ages and f"ages {cells.ages[0]}-{cells.ages[1]}"
+    return ", ".join(filter(None, [cells.survey, years, ages]))
 
 
 def observations(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, quietly
 from gadus.core.randomness import rng_for
 from gadus.core.wording import spans
 from gadus.estimators.convergence import with_fallback
@@ -41,7 +41,7 @@ from gadus.estimators.state_space.model import (
 )
 from gadus.estimators.state_space.observations import (
     Fleet,
-    check_survey_names,
+    check_names_and_years,
     closed_years,
     fitted_stock,
     read_fleets,
@@ -55,17 +55,17 @@ REPORTED = ("ssb", "biomass", "recruitment", "zbar", "fbar", "catch")
 FALLBACK_F_FACTOR = 0.4  # the second start has this share of the first one's F
 
 
+@quietly
 def fit_state_space(stock: Stock, settings: StateSpaceSettings, context: FitContext) -> Fit:
     notes: list[str] = []
     if context.previous is None:  # a refit may have left a survey out
-        check_survey_names(stock, settings)
+        check_names_and_years(stock, settings)
     stock = fitted_stock(stock, settings, notes)
     fleets = read_fleets(stock, settings)
 
     def fit(context: FitContext, f_factor: float) -> Fit:
-        with np.errstate(all="ignore"):  # a failed fit may have run off to infinity
-            solution = estimate(stock, fleets, settings, context, f_factor)
-            return _as_fit(_Fitted(stock, fleets, solution), settings, notes, context.seed)
+        solution = estimate(stock, fleets, settings, context, f_factor)
+        return _as_fit(_Fitted(stock, fleets, solution), settings, notes, context.seed)
 
     afresh = FitContext(horizon=context.horizon, seed=context.seed)
     return with_fallback(fit(context, 1.0), lambda: fit(afresh, FALLBACK_F_FACTOR))
@@ -76,6 +76,7 @@ def _as_fit(fitted: "_Fitted", settings: StateSpaceSettings, notes: list[str], s
     result, series = solution.result, fitted.series()
     removals = series.pop("catch")
 
+    @quietly
     def tables() -> dict[str, pd.DataFrame]:
         found = {
             "parameters": parameter_table(result),
@@ -181,6 +182,7 @@ class _Fitted:
             stock.years,
         )
 
+    @quietly
     def draw(self, n: int, rng: np.random.Generator) -> JointDraws:
         """Draws that are jointly normal in log N, log F and the unbounded parameters."""
         uncertainty, model = self.solution.result.uncertainty, self.model

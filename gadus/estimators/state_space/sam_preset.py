@@ -238,4 +238,4 @@ class _Config:
             else:
                 runs.append(run | {"ages": [age, age]})
             years[shared].append(year)
-        return [run | {"name": f"key {run['name']}, {spans(years[run['name']])}"} for run in runs]
+        return [run | {"name": f"{spans(years[run['name']])}, key {run['name']}"} for run in runs]

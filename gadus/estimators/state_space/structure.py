@@ -1,6 +1,6 @@
 """Which ages and fleets share each state and parameter: from groups of ages to the model's keys."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from gadus.estimators.state_space.observations import Fleet
 from gadus.estimators.state_space.settings import Groups, StateSpaceSettings
 from gadus.stocks.stock import Stock
 
-Labels = list[str | None]  # by age: the name of its parameter, if it has one
+Labels = list[Hashable]  # by age: what tells its parameter from the others, or None if it has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +24,26 @@ class Sharing:
     keys: Array
 
     @classmethod
-    def of(cls, labels: Labels | Sequence[Labels]) -> "Sharing":
-        table = np.array(labels, dtype=object)
-        names = [name for name in dict.fromkeys(table.ravel()) if name is not None]
-        keys = [NONE if name is None else names.index(name) for name in table.ravel()]
-        return cls(names, np.reshape(keys, table.shape))
+    def by_age(cls, labels: Labels, ages: Array, order: Iterable[Hashable] = ()) -> "Sharing":
+        """The parameters are in the `order` given, and otherwise in that of their first ages."""
+        distinct = [
+            label for label in dict.fromkeys([*order, *labels]) if label and label in labels
+        ]
+        keys = np.array([distinct.index(label) if label else NONE for label in labels])
+        return cls([_ages(ages[keys == key]) for key in range(len(distinct))], keys)
+
+    @classmethod
+    def by_fleet(cls, labels: list[Labels], ages: Array, fleets: list[Fleet]) -> "Sharing":
+        flat = [label for row in labels for label in row]
+        keys = cls.by_age(flat, np.tile(ages, len(fleets))).keys.reshape(len(fleets), -1)
+
+        def name(members: Array) -> str:
+            used = [(fleet, own) for fleet, own in zip(fleets, members, strict=True) if own.any()]
+            return "; ".join(
+                f.name if f.role == "index" else f"{f.name}, {_ages(ages[own])}" for f, own in used
+            )
+
+        return cls([name(keys == key) for key in range(keys.max() + 1)], keys)
 
     @property
     def static(self) -> Keys:
@@ -43,7 +58,7 @@ class Sharing:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateSpaceStructure:
     f: Sharing
-    f_sd: Sharing  # by state of log F
+    f_sd: Sharing  # the keys of the states of log F
     numbers_sd: Sharing
     q: Sharing
     power: Sharing
@@ -58,15 +73,18 @@ def structure(
     ages, every = stock.ages, np.arange(stock.ages.size)
     caught = np.flatnonzero((fleets[0].values > 0).any(axis=0))
     fished = np.arange(caught[0], caught[-1] + 1)
-    f = Sharing.of(
-        _labels(settings.f_groups, _oldest_share(ages[fished]), ages, fished, "f_groups")
+    f_labels = _labels(settings.f_groups, _oldest_share(ages[fished]), ages, fished, "f_groups")
+    # The correlation of F counts named groups in the order in which they are listed.
+    f = Sharing.by_age(
+        f_labels, ages, settings.f_groups if isinstance(settings.f_groups, dict) else ()
     )
     has_f = np.flatnonzero(f.keys != NONE)
     if not has_f.size:
         raise InputError("f_groups: no age is in a group, so nothing is fished. Name some ages.")
     by_age = _labels(settings.f_sd_groups, ages[has_f[:1]], ages, has_f, "f_sd_groups", needed=True)
     # A state's steps have the sd of the youngest age that uses it.
-    f_sd = [by_age[int(np.argmax(f.keys == state))] for state in range(len(f.names))]
+    youngest = [int(np.argmax(f.keys == state)) for state in range(len(f.names))]
+    f_sd = Sharing.by_age([by_age[youngest[key]] if key != NONE else None for key in f.keys], ages)
     numbers_sd = _labels(
         settings.numbers_sd_groups, ages[:2], ages, every, "numbers_sd_groups", needed=True
     )
@@ -77,6 +95,8 @@ def structure(
         own = fleet.settings
         columns = np.intersect1d(fleet.columns, has_f) if fleet.role == "catch" else fleet.columns
         of_survey = columns[:0] if fleet.role == "catch" else columns
+        if own.correlation_groups and own.correlation is None:
+            raise InputError(f'correlation_groups of {fleet.label} needs correlation = "ar".')
         pairs = columns[:-1] if own.correlation == "ar" else columns[:0]
         q.append(
             _of_fleet(fleet, "catchability_groups", _oldest_share(ages[columns]), ages, of_survey)
@@ -86,13 +106,17 @@ def structure(
         neighbours.append(_of_fleet(fleet, "correlation_groups", ages[columns[:1]], ages, pairs))
     return StateSpaceStructure(
         f=f,
-        f_sd=Sharing.of(f_sd),
-        numbers_sd=Sharing.of(numbers_sd),
-        q=Sharing.of(q),
-        power=Sharing.of(power),
-        sd=Sharing.of(sd),
-        neighbours=Sharing.of(neighbours),
+        f_sd=Sharing(f_sd.names, f_sd.keys[youngest]),
+        numbers_sd=Sharing.by_age(numbers_sd, ages),
+        q=Sharing.by_fleet(q, ages, fleets),
+        power=Sharing.by_fleet(power, ages, fleets),
+        sd=Sharing.by_fleet(sd, ages, fleets),
+        neighbours=Sharing.by_fleet(neighbours, ages, fleets),
     )
+
+
+def _ages(ages: Array) -> str:
+    return f"ages {spans(ages)}" if ages.size > 1 else f"age {spans(ages)}"
 
 
 def _oldest_share(ages: Array) -> Array:
@@ -107,10 +131,8 @@ def _of_fleet(
     if fleet.role == "index" and groups is not None:  # it has no ages, so any group is its own
         groups = dict.fromkeys(groups, (ages[0],)) if isinstance(groups, dict) else (ages[0],)
     labels = _labels(groups, default, ages, columns, f"{setting} of {fleet.label}", needed)
-    if isinstance(groups, dict):
-        return labels
-    own = fleet.name if fleet.role == "index" else None
-    return [label and (own or f"{fleet.name}, {label}") for label in labels]
+    shared = isinstance(groups, dict)
+    return [label if shared or label is None else (fleet.label, label) for label in labels]
 
 
 def _labels(
@@ -135,13 +157,8 @@ def _labels(
                 f"{setting} = {firsts}: list the first age of each group in rising order, up to "
                 f"{ages[-1]}."
             )
-        ends = [*firsts[1:], ages[-1] + 1]
-        within = (
-            [a for a in used if first <= a < end] for first, end in zip(firsts, ends, strict=False)
-        )
-        members = {
-            f"age{'s' if len(some) > 1 else ''} {spans(some)}": some for some in within if some
-        }
+        # Each group runs to the last age, until the next one takes over.
+        members = {f"from {first}": list(range(first, ages[-1] + 1)) for first in firsts}
     by_age = {age: name for name, listed in members.items() for age in listed if age in used}
     if needed and (missing := set(used) - set(by_age)):
         raise InputError(f"{setting}: age {spans(missing)} is in no group. Add it to one.")

@@ -22,6 +22,8 @@ from gadus.inference.quasi_newton import minimise, positive_definite
 
 # The largest decrement, by the measured Hessian, of a converged fit. A last Newton step follows.
 ACCEPTABLE = 2e-3
+FIRST_TOLERANCE = 0.03  # of the mode at the starting values, which need only be rough
+SETTLED = 4.0  # a fall in the objective so small that the variances have nearly stopped moving
 ROUNDS = 3  # of searching and then measuring the Hessian
 
 
@@ -71,10 +73,9 @@ def fit_marginal(
     expected_information: use it for the Hessian (see `marginal`), and correct for skewness.
     """
     fixed = np.flatnonzero(False if fixed_effects is None else fixed_effects)
-    objective = Objective(model, problem, parameters, fixed, expected_information)
-    count = len(objective.estimated)
-    curved = np.arange(fixed.size) if linear is None else np.flatnonzero(~linear[fixed])
-    differenced = np.append(np.arange(count), count + curved)
+    linear = np.zeros_like(problem.flat) if linear is None else linear
+    objective = Objective(model, problem, parameters, fixed, linear, expected_information)
+    count, shortcut = len(objective.estimated), bool(objective.linear.size or objective.means.size)
 
     x = objective.starts[objective.estimated] if restart is None else restart.x
     values = objective.transform(x)[0]
@@ -83,7 +84,7 @@ def fit_marginal(
     # Fixed effects start where the joint density has its mode.
     if fixed.size:
         shocks = find_mode(model, problem, values, shocks, 1.0, trials=20).shocks
-    point = objective.at(np.append(x, shocks[fixed]), shocks, None, 0.03)
+    point = objective.at(np.append(x, shocks[fixed]), shocks, None, FIRST_TOLERANCE)
     if point is None:
         message = "no mode of the random effects was found from the starting values"
         states = find_mode(model, problem, values, shocks, 0.0, trials=1).states
@@ -92,17 +93,17 @@ def fit_marginal(
     hessian = objective.guess_curvature(point)
     if restart is not None:
         hessian[:count, :count] = restart.hessian
-    # The curvature in the fixed effects follows the variances, so it is renewed while they move.
+    # The curvature of fixed effects and means follows the variances, so it is renewed as they move.
     for _ in range(10 if fixed.size or (objective.means.size and restart is None) else 0):
         before, point = point, minimise(objective, point, hessian, objective.tolerance, steps=2)
         hessian = objective.guess_curvature(point)
-        if before.value - point.value < 4:
+        if before.value - point.value < SETTLED:
             break
     for _ in range(ROUNDS):
         point = minimise(objective, point, hessian, objective.tolerance)
         if point.mode.decrement > EXACT:
             point = objective.at(point.x, point.mode.shocks, point.mode, EXACT) or point
-        measured = objective.curvature(point, differenced)
+        measured = objective.curvature(point, shortcut)
         if measured is None:
             message = "the random effects lose their mode next to the estimates"
             values = objective.transform(point.x)[0]
@@ -112,8 +113,8 @@ def fit_marginal(
         result = _summarise(objective, point, states, hessian, response)
         if not result.message:
             break
-        if differenced.size < point.x.size and np.abs(point.gradient).max() < 1:
-            differenced = np.arange(len(point.x))  # the shortcut must not be what fails a fit
+        if shortcut and np.abs(point.gradient).max() < 1:
+            shortcut = False  # the shortcut must not be what fails a fit
             continue
         lower = _off_saddle(objective, point, hessian)
         if lower is None:

@@ -18,6 +18,7 @@ from gadus.inference.laplace.riccati import solve_many
 # The Newton decrement at which the search stops. Among many fixed effects each digit costs more.
 TOLERANCE, TOLERANCE_WITH_FIXED_EFFECTS = 1e-7, 2e-4
 EXACT = 1e-12  # the decrement of a mode that is found to full precision
+WEAKEST = 3
 DIFFERENCE = 5e-4  # the step in x of a finite difference
 
 _cross_derivatives = compiled(static=1)(cross_derivatives)
@@ -42,12 +43,14 @@ class Objective:
         problem: Problem,
         parameters: Sequence[Parameter],
         fixed: Array,
+        linear: Array,
         expected_information: bool,
     ) -> None:
         self.model, self.parameters, self.fixed = model, parameters, fixed
         self.expected_information = expected_information
         self.estimated = [i for i, parameter in enumerate(parameters) if parameter.estimated]
         self.means = np.flatnonzero([parameters[i].of_mean for i in self.estimated])
+        self.linear = len(self.estimated) + np.flatnonzero(linear[fixed])  # their positions in x
         flat = problem.flat.copy()
         flat[fixed] = False
         self.problem = problem._replace(flat=flat)
@@ -55,6 +58,8 @@ class Objective:
         self.starts = np.array([parameter.unbounded(parameter.start) for parameter in parameters])
         self.tolerance = TOLERANCE_WITH_FIXED_EFFECTS if fixed.size else TOLERANCE
         self.evaluations = 0
+        self._transformed = np.zeros((len(parameters), 4))
+        self._last = np.full(len(parameters), np.nan)
 
     def unbounded(self, x: Array) -> Array:
         """All of θ on the scale of x, with the starts of what is not estimated."""
@@ -64,8 +69,12 @@ class Objective:
 
     def transform(self, x: Array) -> Array:
         """Four rows: the values of θ, their slopes in x, their penalties, and those slopes."""
-        pairs = zip(self.parameters, self.unbounded(x).tolist(), strict=True)
-        return np.array([(*p.at(u), *p.penalty(u)) for p, u in pairs]).T
+        unbounded = self.unbounded(x)
+        for i in np.flatnonzero(unbounded != self._last):  # a finite difference changes only one
+            parameter, own = self.parameters[i], float(unbounded[i])
+            self._transformed[i] = *parameter.at(own), *parameter.penalty(own)
+        self._last = unbounded
+        return self._transformed.T.copy()
 
     def at(self, x: Array, shocks: Array, near: Mode | None, tolerance: float) -> Evaluated | None:
         """None where the shocks have no mode."""
@@ -129,18 +138,35 @@ class Objective:
                 hessian[i, i] = self.parameters[j].guess_curvature(point.x[i])
         return hessian
 
-    def curvature(self, point: Evaluated, differenced: Array) -> tuple[Array, Array] | None:
-        """The Hessian in x and the states' response to x, by differences of the exact gradient."""
-        hessian, response = self.joint_curvature(point, np.setdiff1d(self.means, differenced))
-        columns = np.zeros((point.x.size, differenced.size))
-        for column, i in enumerate(differenced):
-            x = point.x.copy()
-            x[i] += DIFFERENCE
+    def curvature(self, point: Evaluated, shortcut: bool) -> tuple[Array, Array] | None:
+        """The Hessian in x and the states' response to x, by differences of the exact gradient.
+
+        With the `shortcut`, J alone gives the Hessian among the linear fixed effects and among the
+        parameters of a mean, as the log determinant adds little there. It matters most where J
+        says least, so the weakest few combinations of those parameters are still measured.
+        """
+        size = point.x.size
+        means = self.means if shortcut and self.means.size > 2 * WEAKEST else self.means[:0]
+        skipped = np.append(means, self.linear if shortcut else self.linear[:0])
+        hessian, response = self.joint_curvature(point, means)
+        directions = np.delete(np.eye(size), skipped, axis=1)
+        if means.size:
+            weakest = np.zeros((size, WEAKEST))
+            weakest[means] = np.linalg.eigh(hessian[np.ix_(means, means)])[1][:, :WEAKEST]
+            directions = np.hstack([directions, weakest])
+
+        changes, moves = (
+            np.zeros(directions.shape),
+            np.zeros((*response.shape[:2], directions.shape[1])),
+        )
+        for i, direction in enumerate(directions.T):
             # So short a move needs one step, which this tolerance lets the search stop after.
-            moved = self.at(x, point.mode.shocks, point.mode, 1e-3)
+            moved = self.at(point.x + DIFFERENCE * direction, point.mode.shocks, point.mode, 1e-3)
             if moved is None:
                 return None
-            columns[:, column] = (moved.gradient - point.gradient) / DIFFERENCE
-            response[..., i] = (moved.mode.states - point.mode.states) / DIFFERENCE
-        hessian[differenced], hessian[:, differenced] = columns.T, columns
-        return (hessian + hessian.T) / 2, response
+            changes[:, i] = (moved.gradient - point.gradient) / DIFFERENCE
+            moves[..., i] = (moved.mode.states - point.mode.states) / DIFFERENCE
+        # What was measured replaces J's values along those directions, in rows and columns alike.
+        rest, measured = np.eye(size) - directions @ directions.T, changes @ directions.T
+        hessian = measured + measured.T @ rest + rest @ hessian @ rest
+        return (hessian + hessian.T) / 2, moves @ directions.T + response @ rest

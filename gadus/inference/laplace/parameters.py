@@ -60,7 +60,7 @@ class Parameter:
         if self.kind == "correlation":
             return MAX_CORRELATION * np.tanh(x), MAX_CORRELATION / np.cosh(x) ** 2
         if self.kind == "real":
-            return x, np.ones_like(x)
+            return x, 1 + 0 * x
         if self.kind == "bounded":
             low, high = self.bounds
             return (low + high + (high - low) * np.sin(x)) / 2, (high - low) * np.cos(x) / 2
