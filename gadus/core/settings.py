@@ -41,6 +41,14 @@ class Settings(BaseModel):
 
 
 Kind = TypeVar("Kind", bound=BaseModel)
+# What a value of the wrong type should be, by the first word of pydantic's name for the error.
+_EXPECTED = {
+    "bool": "true or false",
+    "int": "a whole number",
+    **dict.fromkeys(("float", "finite"), "a number"),
+    **dict.fromkeys(("list", "tuple"), "a list, as in [1, 2]"),
+    **dict.fromkeys(("dict", "model"), "keys with values, as in { key = value }"),
+}
 
 
 def validate(kind: type[Kind], values: Mapping[str, Any], where: str) -> Kind:
@@ -60,6 +68,10 @@ def _problems(error: ValidationError) -> Iterator[str]:
         message = problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "missing":
             message = "this is required; add it."
+        elif problem["type"] == "string_type":
+            message = f"give text in quotes, not {problem['input']!r:.60}."
+        elif expected := _EXPECTED.get(problem["type"].partition("_")[0]):
+            message = f"give {expected}, not {problem['input']!r:.60}."
         elif problem["type"] != "value_error":
             message = f"{message[0].lower()}{message[1:]}, not {problem['input']!r:.60}."
         yield f"{place}: {message}" if place else message

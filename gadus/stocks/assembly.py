@@ -2,45 +2,89 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.settings import validate
-from gadus.core.wording import age_spans, spans
+from gadus.core.wording import spans
 from gadus.stocks import defaults
 from gadus.stocks.axes import StockAxes
-from gadus.stocks.checks import check_ages_line_up, check_catch_total
+from gadus.stocks.catches import place_catches, read_catches
+from gadus.stocks.checks import UnusableTotal, check_ages_line_up, check_catch_total
 from gadus.stocks.extent import choose_axes
 from gadus.stocks.io.description import StockDescription
 from gadus.stocks.io.sources import Sources
 from gadus.stocks.io.tables.table import InputTable
 from gadus.stocks.io.text import printable
 from gadus.stocks.sam_settings import read_sam_settings
-from gadus.stocks.stock import STOCK_TABLES, BiomassIndex, Blim, Stock, Survey
-from gadus.stocks.surveys import build_biomass_index, build_survey
+from gadus.stocks.stock import STOCK_TABLES, Blim, Stock
+from gadus.stocks.surveys import SetAsideAge, build_biomass_index, build_survey, read_surveys
 from gadus.storage.files import refuse_newer_format
 
 
-def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
-    """The stock that `values`, the keys of stock.toml, describe. `name` is its default name."""
-    where, notes = sources.where, sources.notes
-    refuse_newer_format(values.get("format_version"), where)
-    description = validate(StockDescription, values, where)
-    read = {k: sources.table(k, getattr(description, k)) for k in (*STOCK_TABLES, "catch_total")}
+class Reading(NamedTuple):
+    """A stock, and the ages that were set aside from its surveys, by the survey's name."""
+
+    stock: Stock
+    set_aside: dict[str, SetAsideAge]
+
+
+def assemble(values: Mapping[str, Any], sources: Sources, name: str, stated: bool) -> Reading:
+    """The stock that `values`, the keys of stock.toml, describe. `name` is its default name.
+
+    A faulty total catch is set aside, unless the user `stated` it and some years rest on it.
+    """
+    refuse_newer_format(values.get("format_version"), sources.where)
+    description = validate(StockDescription, values, sources.where)
+    read = read_catches(description, sources)
+    read = {k: read.get(k) if k in read else sources.table(k, values.get(k)) for k in STOCK_TABLES}
     tables = {key: table for key, table in read.items() if table is not None}
-    indices = _indices(description, sources)
+    count = len(sources.notes)
+    try:
+        return _assemble(description, tables | _catch_total(description, sources), sources, name)
+    except UnusableTotal as error:
+        if stated and not _has_every_year(tables.get("catch_numbers")):
+            raise InputError(str(error)) from None
+        sources.notes[count:] = [f"The total catch was set aside. {error}"]
+        return _assemble(description, tables, sources, name)
+
+
+def _catch_total(description: StockDescription, sources: Sources) -> dict[str, InputTable]:
+    try:
+        table = sources.table("catch_total", description.catch_total)
+        if table is not None:
+            table.check_one_value_a_year("catch_total")
+    except InputError as error:
+        raise UnusableTotal(str(error)) from None
+    return {} if table is None else {"catch_total": table}
+
+
+def _has_every_year(catch: InputTable | None) -> bool:
+    return catch is not None and bool((np.diff(catch.observed_years) == 1).all())
+
+
+def _assemble(
+    description: StockDescription, tables: Mapping[str, InputTable], sources: Sources, name: str
+) -> Reading:
+    where, notes = sources.where, sources.notes
+    entries = read_surveys(description.surveys, sources)
     stated = description.ages and range(description.ages[0], description.ages[1] + 1)
     check_ages_line_up({k: t for k, t in tables.items() if k != "catch_total"}, stated, notes)
-    sam = read_sam_settings(description, list(indices), sources)
-    axes = choose_axes(description, tables, list(indices.values()), sam, where, notes)
-    built = []
-    for entry, (label, table) in zip(description.surveys, indices.items(), strict=True):
-        build = build_biomass_index if table.ages is None else build_survey
-        built.append(build(label, entry, table, axes, sam, sources))
-    if built and not any(built):
+    sam = read_sam_settings(description, list(entries), sources)
+    axes = choose_axes(
+        description, tables, [table for _, table in entries.values()], sam, where, notes
+    )
+    set_aside: dict[str, SetAsideAge] = {}
+    surveys, indices = [], []
+    for label, (entry, table) in entries.items():
+        if table.ages is None:
+            indices.append(build_biomass_index(label, entry, table, axes, sam, sources))
+        else:
+            surveys.append(build_survey(label, entry, table, axes, sam, sources, set_aside))
+    if surveys and not any(surveys) and not any(indices):
         raise InputError(
             f"{where}: no survey has a positive index in the years {spans(axes.years)} at the ages "
             f"{spans(axes.ages)}. Check `years`, `ages` and the surveys' tables."
@@ -51,14 +95,14 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
         ages=axes.ages,
         plus_group=axes.plus_group,
         mean_mortality_ages=(int(axes.ages[0]), int(axes.ages[-1])),
-        surveys=tuple(survey for survey in built if isinstance(survey, Survey)),
-        biomass_indices=tuple(index for index in built if isinstance(index, BiomassIndex)),
+        surveys=tuple(filter(None, surveys)),
+        biomass_indices=tuple(filter(None, indices)),
         sam_config=sam.config,
         sampled_weight_timing=description.sampled_weight_timing,
         presets=description.presets,
         units={str(key): unit for key, unit in description.units.items()},
         credit=description.credit,
-        **_catches(tables, axes, sam.ages[0] if sam.ages else None),
+        **place_catches(tables, axes, sam.ages[0] if sam.ages else None),
         **_weights(tables, axes, where),
         **_maturity_and_mortality(description, tables, axes, where),
     )
@@ -69,58 +113,7 @@ def assemble(values: Mapping[str, Any], sources: Sources, name: str) -> Stock:
     # Files are named without their folder, so that results do not depend on where they are kept.
     folder = str(sources.folder / "_")[:-1]
     brief = (printable(note.replace(folder, "") if folder else note) for note in notes)
-    return replace(stock, assumptions=tuple(dict.fromkeys(brief)))
-
-
-def _indices(description: StockDescription, sources: Sources) -> dict[str, InputTable]:
-    indices = {}
-    for number, survey in enumerate(description.surveys, start=1):
-        name = survey.name or ("survey" if len(description.surveys) == 1 else f"survey {number}")
-        table = sources.table("index", survey.index, f"survey '{name}', ")
-        if table is None or name in indices:
-            problem = "no index. Add one" if table is None else "the name of another. Rename it"
-            raise InputError(f"{sources.where}: survey {number} ('{name}') has {problem}.")
-        indices[name] = table
-    return indices
-
-
-def _catches(
-    tables: Mapping[str, InputTable], axes: StockAxes, surveyed_from: int | None
-) -> dict[str, Any]:
-    catches = {}
-    if table := tables.get("catch_numbers"):
-        numbers = catches["catch_numbers"] = axes.counts(table, "catch_numbers")
-        _check_catch_ages(table, axes, surveyed_from)
-        known = np.isfinite(numbers)
-        fished = axes.ages >= min(table.observed_ages, default=0)
-        if not fished.all():
-            axes.notes.append(f"There is no catch at age {spans(axes.ages[~fished])}.")
-        known = known[:, fished]
-        if not known.any():
-            raise InputError(f"{table.source}: it has no catches in {spans(axes.years)}.")
-        if (absent := ~known.any(axis=1)).any():
-            axes.notes.append(f"There is no catch at age in {spans(axes.years[absent])}.")
-        if (partial := ~absent & ~known.all(axis=1)).any():
-            axes.notes.append(
-                f"Catch at age has empty cells in {spans(axes.years[partial])}, taken as unknown. "
-                "Write 0 where nothing was caught."
-            )
-    if table := tables.get("catch_total"):
-        catches["catch_total"] = axes.by_year(table, "catch_total")
-    return catches
-
-
-def _check_catch_ages(table: InputTable, axes: StockAxes, surveyed_from: int | None) -> None:
-    """The catch must have all ages, unless model.cfg starts at a younger one for a survey."""
-    ages = np.array([]) if table.ages is None else table.ages
-    holds_older_fish = table.plus_group and not axes.plus_group and ages[-1] == axes.ages[-1]
-    needed = axes.ages[axes.ages >= ages[0]] if surveyed_from == axes.ages[0] else axes.ages
-    if holds_older_fish or not np.isin(needed, ages).all():
-        raise InputError(
-            f"{table.source}: its ages ({age_spans(ages, table.plus_group)}) do not line up with "
-            f"the stock's ({age_spans(axes.ages, axes.plus_group)}). Check its header, and "
-            "`ages` and `plus_group` in stock.toml."
-        )
+    return Reading(replace(stock, assumptions=tuple(dict.fromkeys(brief))), set_aside)
 
 
 def _weights(tables: Mapping[str, InputTable], axes: StockAxes, where: str) -> dict[str, Any]:

@@ -35,10 +35,7 @@ class StockAxes:
 
     def by_year(self, table: InputTable, key: str) -> Array:
         """(years,) values."""
-        values = table.values
-        same_at_all_ages = np.array_equal(values, values[:, :1] + 0 * values, equal_nan=True)
-        if not same_at_all_ages:
-            raise InputError(f"{table.source}: {key} needs one value a year, not one for each age.")
+        table.check_one_value_a_year(key)
         return table.on(self.years, self.ages if table.ages is None else table.ages)[:, 0]
 
     def counts(self, table: InputTable, name: str) -> Array:

@@ -25,9 +25,7 @@ _UPPER_LIMITS = {
 def check_values(table: InputTable, key: str) -> None:
     values = table.values
     if key != "log_offset":
-        table.refuse(
-            values < 0, f"is negative, which {key} cannot be. Leave a missing value empty."
-        )
+        table.refuse(values < 0, f"is negative, which {key} cannot be. Write NA if it is missing.")
     limit, remedy = _UPPER_LIMITS.get(key, (1e30, "Check the cell."))
     table.refuse(np.abs(values) > limit, f"is over {limit:.3g}, too much for {key}. {remedy}")
 
@@ -52,6 +50,10 @@ def check_ages_line_up(
             return
 
 
+class UnusableTotal(InputError):
+    """A fault in the total catch, which a stock can often do without."""
+
+
 def check_catch_total(stock: Stock, total: InputTable, notes: list[str]) -> None:
     """Compare total catch with the sum of numbers times weight."""
     if stock.catch_numbers is None or stock.catch_weight is None or stock.catch_total is None:
@@ -63,10 +65,10 @@ def check_catch_total(stock: Stock, total: InputTable, notes: list[str]) -> None
     ratio = products / np.where(both, stock.catch_total, np.nan)
     typical = np.nanmedian(ratio)
     if not 0.2 < typical < 5:
-        total.refuse(
-            total.values > 0,
-            f"disagrees with the catch at age: numbers times weight is typically {typical:.3g} "
-            "times the total catch. Give the total in the same units (thousands × kg = tonnes).",
+        raise UnusableTotal(
+            f"{total.source}: the total disagrees with the catch at age: numbers times weight is "
+            f"typically {typical:.3g} times the total catch. Give the total in the same units "
+            "(thousands × kg = tonnes)."
         )
     apart = (np.abs(ratio - 1) > 0.1) | ((products > 0) & (stock.catch_total == 0))
     if apart.any():

@@ -77,6 +77,7 @@ def _ages(
 ) -> tuple[int, int]:
     at_age = [survey for survey in surveys if survey.ages is not None]
     leading = _present(tables, ("catch_numbers",)) or at_age or _present(tables, _WEIGHTS)
+    leading = [t for t in leading if t.ages is not None] or _present(tables, _BIOLOGY)
     observed = _extent([table.observed_ages for table in leading], "ages", where)
     ages = _shared_ages(observed, tables, notes)
     if sam.ages is None or sam.ages == ages:
@@ -117,7 +118,7 @@ def _extent(labels: Sequence[Array | None], what: str, where: str) -> tuple[int,
     if not found.size:
         raise InputError(
             f"{where}: no table of surveys, catches or weights gives the stock's {what}. Add one, "
-            "with years down and ages across."
+            f"with years down and ages across, or state `{what}` in stock.toml."
         )
     return int(found.min()), int(found.max())
 

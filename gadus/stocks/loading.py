@@ -6,13 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from gadus.core.errors import InputError, suggestion
-from gadus.stocks.assembly import assemble
-from gadus.stocks.io.description import read_toml
-from gadus.stocks.io.lowestoft.folder import describe_lowestoft
+from gadus.stocks.assembly import Reading, assemble
+from gadus.stocks.io.discovery import FORMS, discover
+from gadus.stocks.io.findings import Findings
 from gadus.stocks.io.sources import Sources
-from gadus.stocks.io.tables.grids import DELIMITED, WORKBOOKS, text_grid, workbook_grids
-from gadus.stocks.io.tables.named_tables import describe_tables, key_of
-from gadus.stocks.io.text import files_in, locate
 from gadus.stocks.stock import Stock
 
 if TYPE_CHECKING:
@@ -24,7 +21,12 @@ BUNDLED = {
     "cod-3ps": "Cod off southern Newfoundland, 1983-2008: one survey, no catches",
     "cod-3m": "Cod on the Flemish Cap, 1988-2007: one survey, catches with a gap",
 }
-_FORMS = "a stock.toml, Lowestoft files (cn.dat, sw.dat, ...), CSV tables or a workbook"
+
+
+class UnreadableFiles(InputError):
+    """A fault in a stock that has no stock.toml, with what had been found of it."""
+
+    found: Findings
 
 
 def load_stock(source: StockSource) -> Stock:
@@ -57,25 +59,31 @@ def load_stock(source: StockSource) -> Stock:
     >>> stock.ages.tolist()
     [1, 2, 3, 4, 5, 6, 7, 8]
     """
+    return read_stock(source).stock
+
+
+def read_stock(source: StockSource) -> Reading:
+    """As `load_stock`, with what was set aside."""
     if isinstance(source, Stock):
-        return source
-    notes: list[str] = []
+        return Reading(source, {})
     if isinstance(source, Mapping) or hasattr(source, "iloc"):
         values = source if isinstance(source, Mapping) else {"stock_weight": source}
-        return assemble(values, Sources("The stock", Path(), notes), "stock")
+        return assemble(values, Sources("The stock", Path(), []), "stock", stated=True)
     path = _find(source)
+    found, origin = discover(path)
     folder = path if path.is_dir() else path.parent
     name = folder.resolve().name if path.is_dir() or path.stem == "stock" else path.stem
-    values = {"sam_config": _sam_config(folder), **_describe(path, notes)}
-    return assemble(values, Sources(str(path), folder, notes), name)
-
-
-def _sam_config(folder: Path) -> str | None:
-    """Where model.cfg lies: in the folder, or in conf/ as stockassessment.org keeps it."""
-    places = ["model.cfg", "conf/model.cfg"]
-    if folder.resolve().name.lower() == "data":
-        places.append("../conf/model.cfg")
-    return next((place for place in places if os.path.isfile(locate(folder, place))), None)
+    stated = origin.suffix.lower() == ".toml" and origin.is_file()
+    try:
+        if found.problems:
+            raise InputError("\n".join(found.problems))
+        return assemble(found.values, Sources(str(origin), found.folder, found.notes), name, stated)
+    except InputError as error:
+        if stated:
+            raise
+        fault = UnreadableFiles(str(error))
+        fault.found = found
+        raise fault from None
 
 
 def _find(source: object) -> Path:
@@ -86,44 +94,6 @@ def _find(source: object) -> Path:
     if not os.path.exists(os.path.expanduser(source)):
         raise InputError(
             f"There is no file, folder or bundled stock {os.fspath(source)!r}. "
-            f"{suggestion(os.fspath(source), BUNDLED)} Or give the path of {_FORMS}."
+            f"{suggestion(os.fspath(source), BUNDLED)} Or give the path of {FORMS}."
         )
-    path = Path(os.path.expanduser(source))
-    if path.is_dir() and os.path.isfile(toml := locate(path, "stock.toml")):
-        return toml
-    if path.is_dir() and os.path.isdir(path / "data") and os.path.isdir(path / "conf"):
-        return path / "data"
-    return path
-
-
-def _describe(path: Path, notes: list[str]) -> Mapping[str, Any]:
-    suffix = "" if path.is_dir() else path.suffix.lower()
-    if suffix == ".toml":
-        return read_toml(path, notes)
-    if suffix in WORKBOOKS:
-        sheets = workbook_grids(path, notes)
-        if len(sheets) == 1 or (sheets and not any(map(key_of, sheets))):
-            return {"stock_weight": path.name}
-        return describe_tables(sheets, path, notes)
-    if path.is_dir():
-        return _describe_folder(path, notes)
-    lowestoft = None if suffix in (".csv", ".tsv") else describe_lowestoft(path, notes)
-    return lowestoft or {"stock_weight": path.name}
-
-
-def _describe_folder(folder: Path, notes: list[str]) -> Mapping[str, Any]:
-    if lowestoft := describe_lowestoft(folder, notes):
-        return lowestoft
-    files = files_in(folder)
-    tables = [file for file in files if file.suffix.lower() in DELIMITED and key_of(file.stem)]
-    if tables:
-        if others := [f.name for f in files if f.suffix.lower() == ".csv" and f not in tables]:
-            notes.append(f"Not read, as their names are not known: {', '.join(others)}.")
-        if len({file.stem for file in tables}) < len(tables):
-            raise InputError(f"{folder} has the same table in two formats. Remove one of them.")
-        return describe_tables({file.stem: text_grid(file) for file in tables}, folder, notes)
-    whole = [file for file in files if file.suffix.lower() in (".toml", *WORKBOOKS)]
-    if len(whole) == 1:
-        return _describe(whole[0], notes)
-    choice = f" Name one of its files: {', '.join(file.name for file in whole)}." if whole else ""
-    raise InputError(f"{folder}: no stock was found in it. It should hold {_FORMS}.{choice}")
+    return Path(os.path.expanduser(source))

@@ -1,17 +1,67 @@
 """Surveys, put on the years and ages of their stock."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gadus.core.arrays import Array
-from gadus.core.errors import InputError
+from gadus.core.errors import InputError, suggestion
 from gadus.core.wording import spans
 from gadus.stocks.axes import StockAxes
-from gadus.stocks.catch_curve import log_declines
+from gadus.stocks.io import limits
 from gadus.stocks.io.description import SurveyDescription
 from gadus.stocks.io.sources import Sources
 from gadus.stocks.io.tables.table import InputTable
+from gadus.stocks.plus_groups import note_moving_plus_group, odd_last_age
 from gadus.stocks.sam_settings import SamSettings
 from gadus.stocks.stock import BiomassIndex, Survey
+
+
+class SetAsideAge(NamedTuple):
+    """A survey's last age that models cannot use. It is written back, so that it is not lost."""
+
+    column: int
+    values: Array
+    is_plus_group: bool
+
+
+def read_surveys(
+    entries: list[SurveyDescription], sources: Sources
+) -> dict[str, tuple[SurveyDescription, InputTable]]:
+    """Each survey by name, with its index. A tuning file gives the fleet named, or else all."""
+    surveys: dict[str, tuple[SurveyDescription, InputTable]] = {}
+    for number, entry in enumerate(entries, start=1):
+        for survey in _fleets(entry, sources) or [entry]:
+            name = survey.name or ("survey" if len(entries) == 1 else f"survey {number}")
+            table = sources.table("index", survey.index, f"survey '{name}', ")
+            if table is None or name in surveys:
+                problem = "no index. Add one" if table is None else "the name of another. Rename it"
+                raise InputError(f"{sources.where}: survey {number} ('{name}') has {problem}.")
+            surveys[name] = survey, table
+    limits.check_limit(len(surveys), limits.SURVEYS, "surveys", sources.where)
+    return surveys
+
+
+def _fleets(entry: SurveyDescription, sources: Sources) -> list[SurveyDescription]:
+    fleets = sources.fleets(entry.index)
+    if entry.name and len(fleets) > 1:
+        names = [fleet.name for fleet in fleets]
+        if entry.name not in names:
+            raise InputError(
+                f"{sources.where}: the tuning file has no fleet '{entry.name}'. "
+                f"{suggestion(entry.name, names)} Without `name`, all of its fleets are read."
+            )
+        fleets = [fleets[names.index(entry.name)]]
+    changes = (
+        {
+            "name": entry.name or fleet.name,
+            "index": fleet.index,
+            "timing": list(fleet.timing) if entry.timing is None else entry.timing,
+            "kind": entry.kind or fleet.kind,
+        }
+        for fleet in fleets
+    )
+    return [entry.model_copy(update=change) for change in changes]
 
 
 def build_survey(
@@ -21,14 +71,23 @@ def build_survey(
     axes: StockAxes,
     sam: SamSettings,
     sources: Sources,
+    set_aside: dict[str, SetAsideAge],
 ) -> Survey | None:
     """The survey, or None if it has no positive index within the stock's years and ages."""
     owner = f"survey '{name}', "
     index = axes.counts(table, f"'{name}'")
     if description.kind is not None:
-        raise InputError(f"{sources.where}: '{name}' has ages, so it takes no `kind`. Remove it.")
-    if description.plus_group is not None or sam.config is None:
-        _set_aside_own_plus_group(name, description, table, index, axes)
+        axes.notes.append(f"'{name}' has ages, so its kind is not used.")
+    if description.plus_group is None and sam.config is not None:
+        _warn_of_last_age(name, table, index, sam.survey_plus_groups.get(name), axes)
+    elif odd := odd_last_age(table, index, description.plus_group, axes):
+        set_aside[name] = SetAsideAge(odd.column, index[:, odd.column].copy(), odd.is_plus_group)
+        index[:, odd.column] = np.nan
+        axes.notes.append(
+            f"Age {axes.ages[odd.column]} of '{name}' was set aside: {odd.reason}. If that is "
+            f"wrong, set the survey's plus_group = {str(not odd.is_plus_group).lower()}."
+        )
+    note_moving_plus_group(index, f"'{name}'", axes)
     if not (index > 0).any():
         axes.notes.append(
             f"'{name}' was set aside: it has no positive index in the years {spans(axes.years)} "
@@ -141,36 +200,16 @@ def _timing(
     return np.column_stack([columns[0], columns[-1]])
 
 
-def _set_aside_own_plus_group(
-    name: str, description: SurveyDescription, table: InputTable, index: Array, axes: StockAxes
+def _warn_of_last_age(
+    name: str, table: InputTable, index: Array, configured: bool | None, axes: StockAxes
 ) -> None:
-    """Leave out a survey's plus group unless it is the stock's too, as it is not one age."""
-    if not table.observed_ages.size or table.ages is None:
-        return
-    last = table.observed_ages[-1]
-    if last not in axes.ages or (last == axes.ages[-1] and axes.plus_group):
-        return
-    column = last - axes.ages[0]
-    unstated, reason = description.plus_group is None, ""
-    if description.plus_group or (table.plus_group and last == table.ages[-1]):
-        reason = "it is a plus group, but not the stock's"
-    elif unstated and last < axes.ages[-1] and _looks_like_plus_group(index, column):
-        reason = (
-            "cohorts grow as they reach it after falling before, so it looks like a plus group; "
-            "if it is none, set the survey's plus_group = false"
+    """Beside a model.cfg every age is kept, because the preset `sam` must see what SAM saw."""
+    odd = odd_last_age(table, index, configured, axes)
+    if odd is None and (index[:, -1] > 0).sum() == 0:
+        odd = odd_last_age(table, index, None, axes)
+    if odd is not None:
+        axes.notes.append(
+            f"Age {axes.ages[odd.column]} of '{name}' is kept for the preset `sam`, although "
+            f"{odd.reason}. For any other model, set the survey's plus_group = "
+            f"{str(odd.is_plus_group).lower()} in stock.toml, which sets that age aside."
         )
-    if reason:
-        index[:, column] = np.nan
-        axes.notes.append(f"Age {last} of '{name}' was set aside: {reason}.")
-
-
-def _looks_like_plus_group(index: Array, column: int) -> bool:
-    """Whether cohorts clearly fall before the age in `column`, and clearly rise on reaching it."""
-    if column < 3:
-        return False
-    declines = log_declines(index)[:, column - 2 : column]
-    declines = declines[np.isfinite(declines).all(axis=1)]
-    if len(declines) < 8:
-        return False
-    mean, margin = declines.mean(axis=0), 2 * declines.std(axis=0) / np.sqrt(len(declines))
-    return bool(mean[0] > margin[0] and mean[1] < -margin[1])

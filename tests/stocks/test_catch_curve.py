@@ -37,7 +37,8 @@ def test_whatever_the_index_does_the_implied_z_is_at_least_m(declines, m):
 
 
 def test_a_plus_group_does_not_bend_the_catch_curve():
-    stock = stock_of(survey("a", [0.6] * 4, [1, 1, 1, 1, 5]), plus_group=True)
+    summed = survey("a", [0.6] * 4, [1, 1, 1, 1, 5]) | {"plus_group": True}
+    stock = stock_of(summed, plus_group=True)
     assert stock.surveys[0].catchability.tolist() == [1] * 5
     assert catchability_pattern(stock.surveys[0], replace(stock, plus_group=False))[0] < 1
 

@@ -6,6 +6,7 @@ import pytest
 from stock_files import BUNDLED, assert_same_stock, copy_of, edit, said
 
 from gadus.core.errors import InputError
+from gadus.stocks.io.lowestoft.writing import write_lowestoft
 from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
 from gadus.stocks.stock import Blim
@@ -170,6 +171,7 @@ def test_toml_saved_on_windows_is_read(tmp_path):
         ("stock.toml", "[1988, 2007]", "[2007, 1988]", r"years: give \[first, last\]"),
         ("stock.toml", "[1988, 2007]", "[1, 9000]", "over the limit"),
         ("stock.toml", "[1988, 2007]", "[1888, 1907]", "no survey has a positive index"),
+        ("stock.toml", "plus_group = true", "plus_group = 7", "give true or false, not 7"),
         ("stock.toml", "[3, 5]", "[3, 9]", "mean_mortality_ages is 3-9"),
         ("stock.toml", "[1988, 1995]", "[1980, 1995]", "blim.years is 1980-1995"),
         ("stock.toml", "[0.5, 0.58]", "7", "fraction of the year"),
@@ -196,6 +198,36 @@ def test_total_catch_in_other_units_is_refused_and_one_odd_year_is_reported():
         load_stock(described(catch_total=total * 1000))
     total.loc[1989] *= 10
     assert said(load_stock(described(catch_total=total)), "most in 1989")
+
+
+def test_a_biomass_index_may_be_the_only_survey_and_survives_writing(tmp_path):
+    index = pd.Series([5.0, 0, np.nan, 7], pd.Index(range(1990, 1994), name="year"))
+    survey = {"index": index, "kind": "numbers", "timing": [0.2, 0.4], "weight": index * 2}
+    stock = load_stock(described(survey=survey))
+    (read,) = stock.biomass_indices
+    assert stock.surveys == () and said(stock, "is 0 in 1991")
+    np.testing.assert_array_equal(read.index[2:6], [5, np.nan, np.nan, 7])
+    assert read.weight[[2, 5]].tolist() == [10, 14]
+    assert_same_stock(load_stock(write_stock(stock, tmp_path)), stock)
+    assert any("weights" in note for note in write_lowestoft(stock, tmp_path / "lowestoft"))
+    (back,) = load_stock(tmp_path / "lowestoft").biomass_indices
+    np.testing.assert_equal(vars(back), vars(replace(read, weight=None)))
+
+
+def test_a_far_cell_matters_only_on_a_sheet_that_is_read(tmp_path):
+    for sheet in ("Notes & plans", "maturity"):
+        with pd.ExcelWriter(tmp_path / f"{sheet}.xlsx") as book:
+            book.book.create_sheet("Notes & plans")
+            for title, frame in frames().items():
+                frame.to_excel(book, sheet_name=title, index=False)
+            total = frames()["catch_total"]
+            total.to_excel(book, sheet_name="Biomass index", index=False)
+            book.book[sheet]["XFD90000"] = "x"
+    stock = load_stock(tmp_path / "Notes & plans.xlsx")
+    assert_same_stock(stock, load_stock(described()), but=["name", "biomass_indices"])
+    np.testing.assert_array_equal(stock.biomass_indices[0].index, stock.catch_total)
+    with pytest.raises(InputError, match="sheet 'maturity', up to cell XFD90000"):
+        load_stock(tmp_path / "maturity.xlsx")
 
 
 def test_a_break_year_outside_the_stock_is_reported():

@@ -55,10 +55,22 @@ def cohorts(stock: Stock, numbers: Array, name: str) -> Figure:
     return figure
 
 
+def biomass_indices(stock: Stock) -> Figure:
+    names = [index.name for index in stock.biomass_indices]
+    figure, axes = panels(names, columns=2, height=2.2, xlabel="Year", ylabel="Index")
+    for ax, index in zip(axes, stock.biomass_indices, strict=True):
+        seen = np.isfinite(index.index)
+        ax.plot(stock.years[seen], index.index[seen], ":", color=colour(0), lw=1)
+        ax.plot(stock.years, index.index, ".-", color=colour(0))
+        ax.set_ylim(0, 1.08 * np.nanmax(index.index, initial=0) or 1)
+        year_axis(ax)
+    return figure
+
+
 def biology(stock: Stock) -> Figure:
     weight = stock.stock_weight if stock.sampled_weight is None else stock.sampled_weight
     tables = {label("weight", stock.units): np.where(weight > 0, weight, np.nan)}
-    if stock.surveys or stock.catch_numbers is not None:
+    if stock.surveys or stock.biomass_indices or stock.catch_numbers is not None:
         tables |= {"Proportion mature": stock.maturity, "M (per year)": stock.natural_mortality}
     figure, axes = panels(len(tables), height=3.0, xlabel="Year")
     shades = ScalarMappable(Normalize(stock.ages[0] - 0.5, stock.ages[-1] + 0.5), "viridis")

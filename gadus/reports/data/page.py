@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.arrays import Array
-from gadus.core.wording import age_spans, spans
+from gadus.core.wording import age_spans, counted, joined, spans
 from gadus.reports.data import figures
 from gadus.reports.render.page import Block, Page, Section, Table, chart
 from gadus.stocks.catch_curve import mean_declines, natural_declines
 from gadus.stocks.loading import load_stock
-from gadus.stocks.stock import STOCK_TABLES, Stock, Survey
+from gadus.stocks.stock import STOCK_TABLES, IndexKind, Stock, Survey
 from gadus.storage.files import read_json
 from gadus.storage.output_folder import MANIFEST
 
@@ -20,6 +20,14 @@ from gadus.storage.output_folder import MANIFEST
 _FEWEST_PAIRS = 5
 # Under this median correlation, a survey is said to track cohorts poorly.
 _POOR_TRACKING = 0.3
+_FOLLOWED: dict[IndexKind, str] = {
+    "ssb": "SSB",
+    "biomass": "total biomass",
+    "exploitable-biomass": "exploitable biomass",
+    "numbers": "total numbers",
+    "catch": "the catch in weight",
+    "fbar": "Fbar",
+}
 
 
 def page(folder: Path) -> Page:
@@ -37,6 +45,8 @@ def stock_page(stock: Stock) -> Page:
         overview.append(chart("coverage", caption, figures.coverage, stock, sources))
     sections = [Section("Data", overview)]
     sections += [_survey_section(stock, s, n) for n, s in enumerate(stock.surveys, start=1)]
+    if stock.biomass_indices:
+        sections.append(_biomass_index_section(stock))
     sections += [Section("Catch at age", _cohorts(stock, table, "catch")) for _, table in catches]
     caption = "Weight, maturity and natural mortality at age, as the models will use them."
     sections.append(Section("Biology", [chart("biology", caption, figures.biology, stock)]))
@@ -53,12 +63,18 @@ def stock_page(stock: Stock) -> Page:
 def _verdict(stock: Stock) -> list[str]:
     count = len(stock.surveys)
     surveys = "one survey" if count == 1 else f"{count or 'no'} surveys"
+    sources = [surveys]
+    if stock.biomass_indices:
+        indices = counted(len(stock.biomass_indices), "index", "indices")
+        sources = [f"{surveys} at age", f"{indices} without ages"]
     caught = 0 if stock.catch_numbers is None else np.isfinite(stock.catch_numbers).any(1).sum()
     catches = f"catch at age in {caught} years" if caught else "no catch at age"
-    verdict = [f"The stock has {surveys} and {catches}."]
-    if not count:
+    verdict = [f"The stock has {joined([*sources, catches])}."]
+    if not count and not stock.biomass_indices:
         return [*verdict, "Only the growth models can be fitted: stock models need a survey."]
-    if not caught:
+    if not count:
+        verdict.append("Models that need a survey at age cannot be fitted.")
+    elif not caught:
         verdict.append("Without catches, models give trends and Z but no absolute stock size.")
     for survey in stock.surveys:
         correlations = _correlations(stock, survey.adjusted_index)
@@ -76,6 +92,7 @@ def _verdict(stock: Stock) -> list[str]:
 
 def _contents(stock: Stock) -> pd.DataFrame:
     tables = [(survey.name, survey.index) for survey in stock.surveys]
+    tables += [(index.name, index.index) for index in stock.biomass_indices]
     tables += [(key, getattr(stock, key)) for key in (*STOCK_TABLES, "catch_total")]
     rows = []
     for name, values in tables:
@@ -118,6 +135,28 @@ def _survey_section(stock: Stock, survey: Survey, number: int) -> Section:
             caption += " If the implied Z is implausible, so is the catchability."
         blocks.append(Table(caption, pd.DataFrame(curve)[np.isfinite(declines)]))
     return Section(f"Survey: {survey.name}", blocks)
+
+
+def _biomass_index_section(stock: Stock) -> Section:
+    indices = stock.biomass_indices
+    meanings = pd.DataFrame(
+        {
+            "index": [index.name for index in indices],
+            "proportional to": [_FOLLOWED[index.kind] for index in indices],
+            "start": [index.timing[:, 0].mean() for index in indices],
+            "end": [index.timing[:, 1].mean() for index in indices],
+            "weighted": ["no" if index.weight is None else "yes" for index in indices],
+        }
+    )
+    values = pd.DataFrame({index.name: index.index for index in indices})
+    values.insert(0, "year", stock.years, allow_duplicates=True)
+    caption = "Each index on its own scale. Dotted lines cross the years without a value."
+    blocks: list[Block] = [
+        Table("What each index measures, and when, as fractions of the year.", meanings),
+        chart("biomass-indices", caption, figures.biomass_indices, stock),
+        Table("The values", values.dropna(thresh=2), collapsed=True),
+    ]
+    return Section("Indices without ages", blocks)
 
 
 def _cohorts(stock: Stock, numbers: Array, name: str) -> list[Block]:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -23,6 +24,15 @@ def _calendar(span: tuple[int, int]) -> tuple[int, int]:
     return span
 
 
+def _surveys(given: Any) -> Any:
+    entries = listed(given)
+    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
+        raise ValueError('give each survey as a line [[surveys]], with index = "FILE" below it.')
+    if len(entries) > limits.SURVEYS:
+        raise ValueError(f"{len(entries)} surveys is over the limit of {limits.SURVEYS}.")
+    return entries
+
+
 YearsOrAges = Annotated[Span, AfterValidator(_calendar)]
 Text = Annotated[str, BeforeValidator(lambda v: printable(str(v)) if type(v) in (str, int) else v)]
 FileName = Annotated[str, BeforeValidator(lambda v: os.fspath(v) if isinstance(v, Path) else v)]
@@ -37,6 +47,8 @@ class FileReference(Settings):
     column: str | None = None
     where: dict[str, float | str] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
+    missing: float | None = None
+    discards: bool = False
 
 
 class SamConfigReference(Settings):
@@ -91,8 +103,8 @@ class StockDescription(Settings):
         BlimSettings | None,
         BeforeValidator(lambda v: {"value": v} if isinstance(v, int | float) else v),
     ] = None
-    surveys: Annotated[list[SurveyDescription], BeforeValidator(listed)] = Field(
-        default_factory=list, max_length=limits.SURVEYS
+    surveys: Annotated[list[SurveyDescription], BeforeValidator(_surveys)] = Field(
+        default_factory=list
     )
     sam_config: Annotated[
         SamConfigReference | None,

@@ -4,6 +4,7 @@ from gadus.core.errors import InputError
 
 FILE_BYTES = 20_000_000
 UNPACKED_WORKBOOK_BYTES = 200_000_000
+LINES = 1_000_000
 CELLS = 1_000_000
 YEARS = 1000
 AGES = 150

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from gadus.core.errors import InputError
@@ -30,7 +31,15 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The file's text with plain line ends. A guessed code page is recorded in `notes`."""
-    data = read_bytes(path)
+    text, is_guessed = _decode(read_bytes(path), path)
+    if is_guessed and notes is not None:
+        notes.append(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+    return text
+
+
+@lru_cache(maxsize=32)  # a file is looked at several times before it is known what it holds
+def _decode(data: bytes, path: Path) -> tuple[str, bool]:
+    is_guessed = False
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
     encoding = next(marked, "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
@@ -41,12 +50,18 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path}: its {encoding} text is damaged. Save it again.") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        if notes is not None:
-            notes.append(f"{path.name} is not UTF-8, and was read as Windows-1252.")
+        is_guessed = True
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path}: this is not a text file. Save it as CSV or as .xlsx.")
-    return re.sub(r"\r+\n?", "\n", text)
+    if _line_count(text) > limits.LINES:
+        text = text.rstrip(" \t\r\n,;") + "\n"  # a spreadsheet may save all of its empty rows
+        limits.check_limit(_line_count(text), limits.LINES, "lines", str(path))
+    return re.sub(r"\r+\n?", "\n", text), is_guessed
+
+
+def _line_count(text: str) -> int:
+    return max(text.count("\n"), text.count("\r"))
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,7 @@
 """Write a stock as an editable stock.toml with CSV tables, which load as the same stock."""
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args
@@ -12,7 +13,9 @@ from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.wording import age_spans
 from gadus.stocks.io.text import printable
+from gadus.stocks.plus_groups import younger_plus_groups
 from gadus.stocks.stock import STOCK_TABLES, BiomassIndex, IndexKind, Stock, Survey
+from gadus.stocks.surveys import SetAsideAge
 from gadus.storage.files import FORMAT_VERSION, plain, write_bytes
 
 _HINTS = {
@@ -26,26 +29,31 @@ _HINTS = {
 }
 
 
-def write_stock(stock: Stock, folder: Path) -> Path:
+def write_stock(
+    stock: Stock, folder: Path, set_aside: Mapping[str, SetAsideAge] | None = None
+) -> Path:
     """Write the files, and give the path of stock.toml. No file in `folder` is replaced."""
     tables = _Tables(stock)
-    lines = _preamble(stock) + _lines(_stock_keys(stock, tables))
+    lines = _preamble(stock) + toml_lines(_stock_keys(stock, tables))
     blim = {key: value for key, value in asdict(stock.blim).items() if value is not None}
     if stock.blim.years is None or stock.blim.fraction == 1:
         del blim["fraction"]
     example = f"{{ years = [{stock.years[0]}, {stock.years[min(4, len(stock.years) - 1)]}] }}"
     lowest = f"# blim = {example}  # or {{ value = ... }}; without it, the lowest SSB"
-    lines += _lines({"blim": blim}) if blim else [lowest]
+    lines += toml_lines({"blim": blim}) if blim else [lowest]
     if stock.sam_config is not None:
         tables.files["model.cfg"] = stock.sam_config.text
-        lines += _lines({"sam_config": {"file": "model.cfg", "fleets": stock.sam_config.fleets}})
+        lines += toml_lines(
+            {"sam_config": {"file": "model.cfg", "fleets": stock.sam_config.fleets}}
+        )
     for number, survey in enumerate(stock.surveys, start=1):
         # Numbered, because a survey's name need not be a safe name for a file.
         stem = "survey" if len(stock.surveys) == 1 else f"survey_{number}"
-        lines += ["", "[[surveys]]", *_lines(_survey_keys(survey, stem, tables))]
+        keys = _survey_keys(survey, stem, tables, (set_aside or {}).get(survey.name))
+        lines += ["", "[[surveys]]", *toml_lines(keys)]
     for number, index in enumerate(stock.biomass_indices, start=1):
         keys = _biomass_index_keys(index, f"biomass_index_{number}", tables)
-        lines += ["", "[[surveys]]", *_lines(keys)]
+        lines += ["", "[[surveys]]", *toml_lines(keys)]
     if stock.presets:
         lines += ["", tomli_w.dumps({"presets": plain(stock.presets)}).rstrip()]
     write_new_files(folder, {**tables.files, "stock.toml": "\n".join(lines) + "\n"})
@@ -71,6 +79,10 @@ class _Tables:
     def __init__(self, stock: Stock) -> None:
         self.stock = stock
         self.files: dict[str, str] = {}
+        # A moving plus group calls for fewer ages, which files allow and lists by age do not.
+        counts = [(survey.index, False) for survey in stock.surveys]
+        counts += [] if stock.catch_numbers is None else [(stock.catch_numbers, True)]
+        self.may_be_narrowed = any((younger_plus_groups(*count) >= 0).any() for count in counts)
 
     def file(self, stem: str, values: Array) -> str:
         """Keep (years,) or (years, ages) values as a CSV file, and give its name."""
@@ -86,7 +98,8 @@ class _Tables:
         """One number if the values are constant, a list if they vary only by age, or a file."""
         if (values == values.flat[0]).all():
             return float(values.flat[0])
-        return values[0].tolist() if (values == values[0]).all() else self.file(stem, values)
+        by_age = (values == values[0]).all() and not self.may_be_narrowed
+        return values[0].tolist() if by_age else self.file(stem, values)
 
 
 def _preamble(stock: Stock) -> list[str]:
@@ -121,14 +134,24 @@ def _stock_keys(stock: Stock, tables: _Tables) -> dict[str, Any]:
     return {**keys, "mean_mortality_ages": stock.mean_mortality_ages}
 
 
-def _survey_keys(survey: Survey, stem: str, tables: _Tables) -> dict[str, Any]:
-    keys = {"name": survey.name, "index": tables.file(stem, survey.index)}
+def _survey_keys(
+    survey: Survey, stem: str, tables: _Tables, set_aside: SetAsideAge | None
+) -> dict[str, Any]:
+    index, catchability = survey.index.copy(), survey.catchability
+    ends_early = np.isnan(index[:, -1]).all() and tables.stock.sam_config is None
+    plus_group = False if ends_early else None
+    if set_aside is not None:
+        index[:, set_aside.column], plus_group = set_aside.values, set_aside.is_plus_group
+    if catchability is not None and tables.may_be_narrowed:
+        changes = np.flatnonzero(catchability != catchability[-1])
+        catchability = catchability[: changes.max(initial=-1) + 2]
+    keys = {"name": survey.name, "index": tables.file(stem, index)}
     extras = {key: getattr(survey, key) for key in ("log_offset", "weight")}
     return {
         **keys,
         "timing": _timing(survey.timing, stem, tables),
-        "plus_group": False if np.isnan(survey.index[:, -1]).all() else None,
-        "catchability": survey.catchability,
+        "plus_group": plus_group,
+        "catchability": catchability,
         **{k: tables.shortest_form(f"{stem}_{k}", v) for k, v in extras.items() if v is not None},
     }
 
@@ -152,12 +175,16 @@ def _timing(timing: Array, stem: str, tables: _Tables) -> Any:
     return [first, tables.shortest_form(f"{stem}_timing_end", end)]
 
 
-def _lines(keys: dict[str, Any]) -> list[str]:
+def toml_lines(keys: dict[str, Any]) -> list[str]:
     return [
-        f"{key} = {_inline(plain(value))}" + (f"  # {_HINTS[key]}" if key in _HINTS else "")
+        f"{_key(key)} = {_inline(plain(value))}" + (f"  # {_HINTS[key]}" if key in _HINTS else "")
         for key, value in keys.items()
         if value is not None
     ]
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
 def _inline(value: Any) -> str:
@@ -165,5 +192,5 @@ def _inline(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_inline(item)}' for key, item in value.items())} }}"
+        return f"{{ {', '.join(f'{_key(key)} = {_inline(item)}' for key, item in value.items())} }}"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")

@@ -15,6 +15,13 @@ def test_the_page_counts_what_was_read():
     assert contents.loc["EU survey", ["years", "ages"]].tolist() == ["1988-2007", "1-8"]
 
 
+def test_an_index_without_ages_is_counted_and_has_a_section(tmp_path):
+    page = stock_page(load_stock(write_files(tmp_path, lowestoft_files())))
+    assert "one survey at age, 1 index without ages and catch" in page.verdict[0]
+    assert page.headlines[0].frame.set_index("table").loc["Eggs", "largest"] == 600
+    assert "Indices without ages" in [section.title for section in page.sections]
+
+
 def test_a_survey_that_does_not_track_cohorts_is_named_in_the_verdict():
     stock = load_stock("cod-3m")
     noise = replace(stock.surveys[0], index=np.random.default_rng(1).lognormal(size=(20, 8)))

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gadus.core.arrays import Array
-from gadus.stocks.io.lowestoft.folder import FILE_NAMES, KINDS_MARK, NO_PLUS_GROUP
+from gadus.stocks.io.lowestoft.folder import NO_PLUS_GROUP
+from gadus.stocks.io.lowestoft.tuning import KINDS_MARK
+from gadus.stocks.io.names import FILE_NAMES
 from gadus.stocks.io.sam_config import INDEX_KINDS, config_blocks
 from gadus.stocks.io.text import printable
 from gadus.stocks.io.writing import number_text, write_new_files

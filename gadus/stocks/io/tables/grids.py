@@ -1,11 +1,8 @@
-"""Delimited text, worksheets and pandas frames as plain grids of cells."""
+"""Delimited text and pandas frames as plain grids of cells."""
 
 import csv
-import io
 import numbers
 import re
-import zipfile
-import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +11,8 @@ from typing import Any
 from gadus.core.errors import InputError
 from gadus.stocks.io import limits
 from gadus.stocks.io.tables.cells import Cell, is_number, tidy
-from gadus.stocks.io.text import printable, read_bytes, read_text
+from gadus.stocks.io.text import read_text
 
-WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 DELIMITED = (".csv", ".tsv", ".tab", ".txt")
 
 
@@ -36,35 +32,11 @@ def text_grid(path: Path) -> Grid:
     declared = re.match(r'"?sep=(.)"?\n', text)
     try:
         delimiter = declared[1] if declared else _delimiter(text)
-        return _grid(str(path), _split(text, delimiter), delimiter)
+        return grid_of(str(path), _split(text, delimiter), delimiter)
     except (csv.Error, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: cannot be split into cells ({error}). Save it again.") from None
-
-
-def workbook_grids(path: Path, notes: list[str]) -> dict[str, Grid]:
-    """The sheets that are not empty, by name."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
-
-    data = read_bytes(path)
-    try:
-        _check_archive(data, str(path), notes)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        sheets = {printable(name): book.get_sheet_by_name(name) for name in names}
-        cells = sum((sheet.total_height + 1) * (sheet.total_width + 1) for sheet in sheets.values())
-        limits.check_limit(cells, limits.CELLS, "cells", str(path))
-        rows = {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is not an Exception
-        raise InputError(
-            f"{path}: cannot be opened as a workbook ({printable(str(error))}). If it is text, "
-            "name it .csv; if it has a password or is damaged, save a plain copy."
-        ) from None
-    grids = {name: _grid(f"{path}, sheet '{name}'", sheet) for name, sheet in rows.items()}
-    return {name: grid for name, grid in grids.items() if grid.rows}
 
 
 def frame_grid(frame: Any, source: str) -> Grid:
@@ -74,10 +46,10 @@ def frame_grid(frame: Any, source: str) -> Grid:
     header = [*frame.index.names, *frame.columns.get_level_values(-1)]
     labels = [label if isinstance(label, tuple) else (label,) for label in frame.index]
     values = frame.itertuples(index=False, name=None)
-    return _grid(source, [header, *([*a, *b] for a, b in zip(labels, values, strict=False))])
+    return grid_of(source, [header, *([*a, *b] for a, b in zip(labels, values, strict=False))])
 
 
-def _grid(source: str, rows: Iterable[Sequence[Any]], delimiter: str = "") -> Grid:
+def grid_of(source: str, rows: Iterable[Sequence[Any]], delimiter: str = "") -> Grid:
     kept, count, width = [], 0, 0
     for row, values in enumerate(rows, start=1):
         count, width = count + 1, max(width, len(values))
@@ -99,6 +71,9 @@ def _split(text: str, delimiter: str) -> Iterable[list[str]]:
     for line in text.split("\n"):
         if line.lstrip().startswith("#") and not re.match(r"#\s*(N/A|year\b\W*\d)", line, re.I):
             line = ""
+        if not line.strip():
+            yield []
+            continue
         if delimiter == " ":
             line = re.sub(r"\b(age) +(?=\d)", r"\1_", " ".join(line.split()), flags=re.I)
         yield next(csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True))
@@ -115,27 +90,3 @@ def _delimiter(text: str) -> str:
     }
     # Commas and spaces also occur inside numbers, so they come late.
     return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
-
-
-def _check_archive(data: bytes, source: str, notes: list[str]) -> None:
-    """Look inside a workbook for two things that calamine does not report.
-
-    It reads a cell that shows an error as empty. It also allocates a whole sheet, which one stray
-    cell far from the table makes too large for memory.
-    """
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except (zipfile.BadZipFile, zlib.error):
-        return
-    size = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(size, limits.UNPACKED_WORKBOOK_BYTES, "bytes unpacked", source)
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            sheet, height, width = archive.read(name), 0, 0
-            if error := re.search(rb'c r="(\w+)"[^>]* t="e"', sheet):
-                cell = error[1].decode()
-                notes.append(f"{source}: cells that show an error, as {cell} does, are missing.")
-            for match in re.finditer(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', sheet):
-                column = sum((letter - 64) * 26**i for i, letter in enumerate(match[1][::-1]))
-                height, width = max(height, int(match[2])), max(width, column)
-                limits.check_limit(height * width, limits.CELLS, "cells", source)

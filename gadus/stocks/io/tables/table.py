@@ -1,6 +1,7 @@
 """A table as it was read, before it is put on a stock's years and ages."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +38,14 @@ class InputTable:
         """(years, ages) values, NaN where the table has none."""
         padded = np.pad(self.values, (0, 1), constant_values=np.nan)
         return padded[np.ix_(_positions(self.years, years), _positions(self.ages, ages))]
+
+    def without(self, codes: Sequence[float]) -> "InputTable":
+        """The table with these codes for a missing value replaced by NaN."""
+        return replace(self, values=np.where(np.isin(self.values, codes), np.nan, self.values))
+
+    def check_one_value_a_year(self, key: str) -> None:
+        if not np.array_equal(self.values, self.values[:, :1] + 0 * self.values, equal_nan=True):
+            raise InputError(f"{self.source}: {key} needs one value a year, not one for each age.")
 
     def refuse(self, bad: Array, problem: str) -> None:
         """Raise an InputError at the first value where `bad` holds."""

@@ -6,9 +6,10 @@ import pytest
 from stock_files import assert_same_stock, lowestoft_files, said, write_files
 
 from gadus.core.errors import InputError
-from gadus.stocks.io.lowestoft.files import read_lowestoft_table, read_tuning_file
-from gadus.stocks.io.lowestoft.folder import FILE_NAMES
+from gadus.stocks.io.lowestoft.files import read_lowestoft_table
+from gadus.stocks.io.lowestoft.tuning import read_tuning_file
 from gadus.stocks.io.lowestoft.writing import write_lowestoft
+from gadus.stocks.io.names import FILE_NAMES
 from gadus.stocks.io.writing import write_stock
 from gadus.stocks.loading import load_stock
 
@@ -98,6 +99,10 @@ def test_a_fleets_name_may_begin_with_a_number(tmp_path):
         ("cn.dat", "Catch\n", "\n"),
         ("cn.dat", "10 20 30", "10 20\n  30"),
         ("cn.dat", " ", ","),
+        ("cn.dat", "10 20 30\n11 21 31\n12 22 0", "10 20\n30 11\n21 31\n12 22\n0"),
+        ("cw.dat", "0.5 1 2", ",5;1,0;2 in kg"),
+        ("sw.dat", " ", ","),
+        ("pf.dat", "0.1\n0.2\n0.3\n0.4", "2000 0.1\n2001 0.2\n2002 0.3\n2003 0.4"),
         ("cn.dat", " ", ", "),
         ("cn.dat", "22 0\n", "22 0\n\nRevised in 2003\n\x1a"),
     ],
@@ -115,6 +120,11 @@ def test_untidy_files_read_as_tidy_ones(tmp_path, clean, name, old, new):
         ("cn.dat", "1 3\n1\n", "1 3\n4\n", "cn.dat, row 5.*code 4"),
         ("cn.dat", "2000 2002", "1 9000", "9,000 years is over the limit"),
         ("cw.dat", "0.5 1 2", "0,5 1 2", "cw.dat, row 6.*decimals with a point"),
+        ("cw.dat", "0.5 1 2", "0,5,1,0,2,0", "cw.dat, row 6.*decimals with a point"),
+        ("cw.dat", "0.5 1 2", "0 5;1 0;2 0", "cw.dat, row 6.*decimals with a point"),
+        ("cw.dat", "0.5 1 2", "2000 0.5 1 2", "cw.dat, row 6.*begin its rows with years"),
+        ("pf.dat", "0.4\n", "0.4\n0.5\n", "needs 4 rows of data, but there are 5"),
+        ("pf.dat", "0.2\n0.3", "0.1\n0.4\n0.4", "needs 4 rows of data, but there are 5"),
         ("nm.dat", "0.25", "0,25", "nm.dat, row 6.*decimals with a point"),
         ("sw.dat", "2.1", "-2.1", r"sw.dat, row 8, column 4 \(year 2001, age 3\)"),
         ("mo.dat", "0.5 1", "50 100", "mo.dat, row 6, column 2.*not a percentage"),
