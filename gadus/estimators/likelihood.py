@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array
+from gadus.core.arrays import Array, Tensor
 from gadus.estimators.series import Series
 from gadus.inference.laplace.fitting import LaplaceFit
 from gadus.inference.laplace.model import StepData
@@ -20,7 +20,7 @@ ZERO_SD = 1e-3
 LOGISTIC_SLOPE = 1.702
 
 
-def censored_neg_log_lik(to_limit: jax.Array) -> jax.Array:
+def censored_neg_log_lik(to_limit: Tensor) -> jax.Array:
     """Of a value under a limit, which is `to_limit` sds above the prediction."""
     return jax.nn.softplus(-LOGISTIC_SLOPE * to_limit)
 

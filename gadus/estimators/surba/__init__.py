@@ -10,6 +10,10 @@ Document 2013/054. Their equations are in these files:
     surba.py        2 (separable Z)
                     5 (penalties), constraints
     surba_plus.py                               3 to 5 (random walks in Z)
-    fitting.py      constraint 4 (oldest age)   6 (marginal likelihood, by inference/laplace)
+    indices.py      the given q of 4            the given q of 7
+    fitting.py      constraint 4 (oldest age)
     reference.py    the whole likelihood of each model again, in plain loops
+
+Two more are in gadus/inference/laplace: the estimate of σ in SURBA's eq. 5 is in least_squares.py,
+and the marginal likelihood of SURBA+'s eq. 6 is in marginal.py.
 """

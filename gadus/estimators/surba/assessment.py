@@ -7,12 +7,18 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import Array, quietly
+from gadus.core.arrays import quietly
 from gadus.core.wording import spans
 from gadus.estimators.convergence import with_fallback
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import Fit, SurveyFit, interval_columns
-from gadus.estimators.likelihood import information_criteria, parameter_table, zero_variances
+from gadus.estimators.likelihood import (
+    information_criteria,
+    parameter_table,
+    std_error_table,
+    yearly_table,
+    zero_variances,
+)
 from gadus.estimators.series import Series
 from gadus.estimators.surba.fitting import (
     MortalityModel,
@@ -184,21 +190,11 @@ def _parameters(
 def _yearly_tables(
     stock: Stock, series: dict[str, Series], young_z: Series
 ) -> dict[str, pd.DataFrame]:
-    def stacked(columns: dict[str, dict[str, Array]]) -> pd.DataFrame:
-        frames = [
-            pd.DataFrame({"quantity": q, "year": stock.years, **c}) for q, c in columns.items()
-        ]
-        return pd.concat(frames, ignore_index=True)
-
     youngest, (first, last) = stock.ages[0], stock.mean_mortality_ages
     groups = {f"ages {youngest}-{first - 1}": young_z} if youngest < first else {}
     groups[f"ages {first}-{last}"] = series["zbar"]
-    errors = {
-        name: {"estimate": each.estimate, "log_std_error": each.log_std_error}
-        for name, each in series.items()
-        if each.log_std_error is not None
-    }
+    intervals = {name: interval_columns(z) for name, z in groups.items()}
     return {
-        "std_errors": stacked(errors),
-        "mortality_groups": stacked({name: interval_columns(z) for name, z in groups.items()}),
+        "std_errors": std_error_table(stock.years, series),
+        "mortality_groups": yearly_table(stock.years, intervals),
     }

@@ -79,6 +79,7 @@ def set_up(
     stock: Stock, indices: Indices, mortality: MortalityModel, settings: SurveyOnlySettings
 ) -> Setup:
     surveys, ages, estimated_q = indices.catchability_design.shape
+    # Each survey and age has at most one 1 in the design. This gives its position, or -1.
     which_q = indices.catchability_design @ np.arange(1, estimated_q + 1) - 1
     model = SurveyOnlyModel(
         ages=ages,

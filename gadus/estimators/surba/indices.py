@@ -84,7 +84,7 @@ def read_indices(
     log_catchability = given + design @ catchability
     return Indices(
         years=years,
-        log_index=log_index - log_catchability,
+        log_index=log_index - log_catchability,  # the log q of SURBA eq. 4 and SURBA+ eq. 7
         weight=weights * positive,
         zero_weight=weights * (censored & ~positive & sampled),
         timing=timing,

@@ -3,6 +3,8 @@
     N[y, a]        = N[y-1, a-1] exp(-Z[y-1, a-1])              SURBA eq. 1, SURBA+ eq. 1
     log I[y, s, a] = log q[s, a] + log N[y, a] - t Z[y, a] + e   SURBA eq. 4, SURBA+ eq. 7
 
+SURBA's eq. 3 and SURBA+'s eq. 2 are eq. 1 applied again and again along a cohort.
+
 In the papers the errors e are independent and normal. Our defaults add a year effect that is AR(1)
 over years, errors that are AR(1) over ages, and zeros that are censored. With their sd, correlation
 and weight at 0, the equations below are the papers'.
@@ -17,13 +19,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from gadus.core.arrays import Array, Tensor
+from gadus.estimators.likelihood import censored_neg_log_lik
 from gadus.inference.laplace.model import Model, StepData
 from gadus.inference.laplace.parameters import ThetaField
 from gadus.population.cohorts import log_survival_to_survey, one_year_older
-
-# The logistic curve that lies closest to the normal one. Its lighter penalty far out keeps a zero
-# that is really a gap in sampling from dragging the whole cohort down.
-LOGISTIC_SLOPE = 1.702
 
 
 class Mortality(Hashable, Protocol):
@@ -89,7 +88,7 @@ class SurveyOnlyModel(Model):
     mortality: Mortality
     which_q: tuple[int, ...]  # for each survey and age in turn, the estimated log q, or -1
     has_windows: bool  # whether any survey ends later than it starts
-    least_squares: bool  # whether σ is left out, as one σ scales every term
+    least_squares: bool  # whether σ is left out, for laplace/least_squares.py to find afterwards
 
     def parts(self, state: Tensor) -> SurveyState:
         a, b, c = np.cumsum([self.ages, self.mortality.size, self.surveys]).tolist()
@@ -104,7 +103,10 @@ class SurveyOnlyModel(Model):
         return jnp.hstack([year.log_recruits, log_survivors, mortality, year_effects, last.log_q])
 
     def predict(self, state: jax.Array, theta: SurveyTheta, year: SurveyYear) -> jax.Array:
-        """The expected log index: SURBA eq. 4 and SURBA+ eq. 7, with year effects."""
+        """The expected log index: SURBA eq. 4 and SURBA+ eq. 7, with year effects.
+
+        It leaves out the given log q and any offset, which indices.py takes from the data instead.
+        """
         now = self.parts(state)
         z = jnp.exp(self.mortality.log_z(now.mortality, year.mortality))
         start, end = year.timing[:, :1], year.timing[:, 1:] if self.has_windows else None
@@ -117,7 +119,7 @@ class SurveyOnlyModel(Model):
     def neg_log_lik(self, prediction: jax.Array, theta: SurveyTheta, year: SurveyYear) -> Tensor:
         residual = year.log_index - prediction
         if self.least_squares:
-            return 0.5 * ((year.sqrt_weight * residual) ** 2).sum()  # SURBA eq. 5, less penalties
+            return 0.5 * ((year.sqrt_weight * residual) ** 2).sum()  # SURBA eq. 5
 
         sd, correlation = theta.sd_index[:, None], theta.age_correlation * year.follows_positive
         residual *= 1 / sd
@@ -126,5 +128,5 @@ class SurveyOnlyModel(Model):
         unexplained = 1 - correlation**2
         positives = 0.5 * (innovation**2 / unexplained + jnp.log(unexplained))
         positives += year.sqrt_weight**2 * jnp.log(np.sqrt(2 * np.pi) * sd)
-        zeros = year.zero_weight * jax.nn.softplus(-LOGISTIC_SLOPE * residual)
+        zeros = year.zero_weight * censored_neg_log_lik(residual)
         return (positives + zeros).sum()

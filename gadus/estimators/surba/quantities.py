@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gadus.core.arrays import Array, quietly
 from gadus.estimators.fit import usable_blim
+from gadus.estimators.likelihood import reported_series
 from gadus.estimators.series import Series
 from gadus.estimators.surba.fitting import Solution
 from gadus.estimators.surba.model import SurveyOnlyModel, SurveyTheta
@@ -22,7 +23,7 @@ from gadus.population.cohorts import (
     split_mortality,
     stock_quantities,
 )
-from gadus.stocks.stock import Blim, Stock
+from gadus.stocks.stock import Stock
 
 REPORTED = ("ssb", "biomass", "recruitment", "zbar", "young_z")
 
@@ -65,35 +66,23 @@ class FittedCohorts:
 
     def series(self) -> dict[str, Series]:
         """The REPORTED quantities, Fbar, and SSB / Blim where the stock's Blim can be applied."""
-        stock, state, uncertainty = self.stock, self.estimate, self.solution.result.uncertainty
-        years, zbar_ages = stock.years.size, stock.mean_mortality_weights
+        stock, state, (setup, result) = self.stock, self.estimate, self.solution
+        zbar_ages = stock.mean_mortality_weights
         young = stock.ages < max(stock.mean_mortality_ages[0], stock.ages[1])
         estimates = stock_quantities(state, stock) | {"young_z": state.z[:, young].mean(axis=1)}
-        rule = usable_blim(stock, absolute=False)
-
-        errors = np.full((len(REPORTED) + 1, years), np.nan)
-        if uncertainty is not None:
-            rows = np.minimum(np.arange(len(uncertainty.states)), years - 1)
-            data = _ReportYear(
-                Biology.of(stock, rows),
-                stock.natural_mortality[rows],
-                np.tile([zbar_ages, young], (rows.size, 1, 1)),
-                self.solution.setup.problem.steps.mortality,
-            )
-            slopes = uncertainty.differentiate(_log_quantities, data)
-            errors[:-1] = uncertainty.std_errors(slopes)[:years].T
-            if rule is not None:
-                shares = np.pad(
-                    _shares(rule, estimates["ssb"], stock.years), (0, rows.size - years)
-                )
-                errors[-1] = uncertainty.contrast_std_errors(slopes, 0, shares)[:years]
-
-        series = {name: Series(estimates[name], errors[i]) for i, name in enumerate(REPORTED)}
-        series["fbar"] = _FbarSeries(estimates["fbar"], z=series["zbar"], m=state.m @ zbar_ages)
-        if rule is not None:
-            status = estimates["ssb"] / rule.of(estimates["ssb"], stock.years)
-            series["ssb_over_blim"] = Series(status, errors[-1])
-        return series
+        rows = np.minimum(np.arange(len(result.states)), stock.years.size - 1)
+        data = _ReportYear(
+            Biology.of(stock, rows),
+            stock.natural_mortality[rows],
+            np.tile([zbar_ages, young], (rows.size, 1, 1)),
+            setup.problem.steps.mortality,
+        )
+        blim = usable_blim(stock, absolute=False)
+        found = reported_series(
+            result, _log_quantities, data, REPORTED, estimates, blim, stock.years
+        )
+        fbar = _FbarSeries(estimates["fbar"], z=found["zbar"], m=state.m @ zbar_ages)
+        return {name: found[name] for name in REPORTED} | {"fbar": fbar} | found
 
     def _state(self, states: Array) -> State:
         """N, F and M from the engine's states (..., years, n)."""
@@ -102,13 +91,6 @@ class FittedCohorts:
         years = jax.tree.map(lambda a: a[: self.stock.years.size], problem.steps.mortality)
         z = np.exp(model.mortality.log_z(parts.mortality, years))
         return State.from_total_mortality(np.exp(parts.log_n), z, self.stock.natural_mortality)
-
-
-def _shares(rule: Blim, ssb: Array, years: Array) -> Array:
-    """Each year's share in Blim. Where Blim is the lowest SSB, its year is taken as known."""
-    first, last = rule.years or (years[ssb.argmin()],) * 2
-    counted = np.where((years >= first) & (years <= last), ssb, 0.0)
-    return counted / counted.sum()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -53,7 +53,9 @@ def surba(
     """Cadigan (2010), eq. 5: the negative log likelihood with its penalties.
 
     The arguments leave out what the constraints fix: the last f, the last s, and the first year's
-    oldest age. `breaks` are the years into which f steps without a penalty.
+    oldest age. Constraint 1 only says which of the equal sums s + f is reported. `breaks` are the
+    years into which f steps without a penalty, as it also does into the last year. The weights w
+    are 1, or 0 for a missing index, and any offset has been taken out of `index`.
     """
     years, ages = index.shape
     f = np.append(f, (f[-1] + f[-2] + f[-3]) / 3)  # constraint 2

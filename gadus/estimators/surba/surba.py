@@ -6,6 +6,8 @@ The paper's fit function (eq. 5) adds penalties on the steps in f and s to the s
 
     Σ w[y, a] {log σ + (e[y, a]² + λf Σ Δf² + λs Σ Δs²) / 2σ²}
 
+The steps in f into break years, and into the last year, have no penalty.
+
 Its four constraints are: (1) s = 0 at a reference age; (2) the last f is the mean of the three
 before it; (3) s is equal at the two oldest ages; and (4) the oldest age of the first year is the
 geometric mean of the three ages below it.
@@ -74,7 +76,7 @@ class SurbaSettings(SurveyOnlySettings):
 
 class _SeparableYear(NamedTuple):
     block: Array  # (blocks,) 1 for the year's block of age effects
-    memory: Array  # (LAGS,) weights on the last three year effects
+    memory: Array  # (LAGS,) weights on the last three f: (1, 0, 0), or thirds for constraint 2
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class Separable:
 
     def advance(self, state: jax.Array, year: _SeparableYear) -> jax.Array:
         past_f, s = state[:LAGS], state[LAGS:]
-        f = (year.memory * past_f).sum(keepdims=True)
+        f = (year.memory * past_f).sum(keepdims=True)  # the last f, or constraint 2
         return jnp.concatenate([f, past_f[:-1], s])
 
 
@@ -139,6 +141,8 @@ def separable_mortality(stock: Stock, indices: Indices, settings: SurbaSettings)
     breaks = settings.breaks(stock, indices, notes)
     starts = years_within(settings.age_effect_blocks, "age_effect_blocks", indices, notes)
     equations = Separable(ages, blocks=len(starts) + 1)
+    if settings.priors and settings.least_squares:
+        notes.append("The fit is by penalised least squares, on which priors have no effect.")
     smoothing = _published(settings, indices) if published else _estimated(indices)
 
     f = np.eye(equations.size)[0]

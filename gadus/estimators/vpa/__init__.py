@@ -4,6 +4,7 @@ The paper's equations are in its section 5. It does not number them, so they are
 its order, and the code carries the same numbers: search this folder for "(2)" to find equation 2.
 y is the year, a the age, A-1 the last true age and A+ the plus group. surv(y, a) is the number
 alive at the end of the year, which is N(y+1, a+1) except at age A-1 and in the last year.
+LN(m, cv) is lognormal with median m and that CV, and N(m, v) is normal with variance v.
 
 Survivors                                                           priors.survivor_prior
  (1) surv(y,a) ~ LN(medrec exp(-medM a - Σ medFsurv), cvsurv)
@@ -17,6 +18,7 @@ Years without catch numbers at age
  (5) F(y,a) ~ LN(medF(a), cvF)                                      priors.f_prior
  (6) N(y,a) = surv(y,a) exp(F(y,a) + M)                             cohorts.cohort_analysis
  (7) N(y,A+) = (N(y-1,A-1) + N(y-1,A+)) exp(-Z(y-1,A+))             cohorts.with_plus_group
+     The paper prints exp(+Z), which must be a misprint.
  (8) CWmod(y) = Σ N (1 - exp(-Z)) F/Z wcatch                        model.total_catch_residuals
  (9) CW(y) ~ LN(CWmod(y), 0.05)                                     model.total_catch_residuals
 
@@ -29,6 +31,8 @@ Surveys
 
 Natural mortality
 (15) M ~ LN(medM, cvM)                                              cohorts.rebuild
+
+(10) and (14) are computed together, in ErrorModel.log_density of inference/gauss_newton.
 
 `reference.py` is this whole model in plain loops, and is the place to start reading. The paper's
 table 5 is the presets run1 to run6 in stocks/bundled/cod-3m/stock.toml.

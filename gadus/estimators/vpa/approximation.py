@@ -21,7 +21,7 @@ FALLBACK_SURVIVORS = 5.0
 
 class VpaWarmStart(NamedTuple):
     variances: Array
-    f_years: int  # the room that the fit had for years without catch at age
+    f_year_room: int  # the room that the fit had for years without catch at age
 
 
 def approximate_vpa(
@@ -49,7 +49,7 @@ def _starting_values(
     fishery, settings = problem.data.fishery, problem.settings
     vector = np.zeros(len(problem.data.used))
     parts = problem.structure.split(vector)
-    log_f = np.log(fishery.rough_f @ fishery.f_years + SMALL_F)
+    log_f = np.log(fishery.rough_f @ fishery.pick_f_years + SMALL_F)
     parts.f[:] = (log_f - fishery.has_total_catch * log_f.mean(axis=0)).ravel()
     parts.gamma[:] = settings.power_mean
     variances = problem.data.error_model.starting_variances(settings.year_effects == "ar1")

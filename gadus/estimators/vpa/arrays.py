@@ -62,7 +62,7 @@ class VpaFishery(NamedTuple):
     median_m: Array  # (ages, years) medM
     log_m_sd: Array  # (M parameters, ages) the change in log M for one unit of each parameter
     f_is_estimated: Array  # (true ages, years) 1 where the catch is unknown
-    f_years: Array  # (years, F years) indicator: `table @ f_years` picks those years
+    pick_f_years: Array  # (years, F years) indicator: `table @ pick_f_years` picks those years
     has_total_catch: Array  # (F years,) 1 where CW is known
     weight_over_total: Array  # (ages, F years) wcatch / CW, or 0
     plus: PlusGroupRules

@@ -58,11 +58,11 @@ def rebuild(
 def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Cohorts:
     """The true ages, from each cohort's `last` survivors. A cell has a catch or a given F."""
     xp, (ages, years) = namespace(last), m.shape[-2:]
-    exp_m, catch_exp_half_m = xp.exp(m + given_f), catch * xp.exp(m / 2)
+    exp_m_and_given_f, catch_exp_half_m = xp.exp(m + given_f), catch * xp.exp(m / 2)
 
     def pope(survivors: Array, age: int | slice) -> Array:
         # (2) N = surv exp(M) + C exp(M/2). Where F is given, C is 0: (6) N = surv exp(F + M).
-        return survivors * exp_m[..., age, :] + catch_exp_half_m[..., age, :]
+        return survivors * exp_m_and_given_f[..., age, :] + catch_exp_half_m[..., age, :]
 
     # From the last true age down, all years at once: surv(y, a - 1) = N(y + 1, a).
     rows = [last[..., :years]]
@@ -71,7 +71,7 @@ def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Coho
         rows.append(xp.concatenate([pope(rows[-1], age)[..., 1:], in_last_year], axis=-1))
     survivors = xp.stack(rows[::-1], axis=-2)
     # (3) F = log(N / surv) - M, in a form that stays exact as F goes to 0.
-    f = given_f + xp.log1p(catch_exp_half_m / (survivors * exp_m))
+    f = given_f + xp.log1p(catch_exp_half_m / (survivors * exp_m_and_given_f))
     return Cohorts(pope(survivors, slice(None)), f, m, survivors)
 
 
@@ -85,7 +85,8 @@ def with_plus_group(
     f, plus_m = cohorts.f[..., -1, :], m[..., -1, :]  # (4) F(y, A+) = F(y, A-1)
     oldest, z = cohorts.survivors[..., -1, :], f + plus_m
 
-    # (4) N(y, A+) = C(y, A+) Z / (F (1 - exp(-Z))). In other years F may be 0, so 1 is added.
+    # (4) N(y, A+) = C(y, A+) Z / (F (1 - exp(-Z))).
+    # In the years that do not use this, F may be 0. Adding 1 there avoids dividing by zero.
     caught_share = baranov_catch(np.ones(1), f, plus_m) + (1 - rules.from_catch)
     from_catch = fishery.catch[..., -1, :] / caught_share
     # (7) N(y, A+) = surv(y-1, A-1) + N(y-1, A+) exp(-Z(y-1, A+)). This is its first term, and
@@ -143,10 +144,10 @@ def _estimated_f(parameters: Array, first_pass: Cohorts, fishery: VpaFishery) ->
     selection = xp.exp(shifted - shifted.mean(axis=-2, keepdims=True))
     if len(fishery.median_m) > true_ages:
         selection = _repeat_oldest(selection)
-    z = (first_pass.f + first_pass.m) @ fishery.f_years
-    mean_numbers = first_pass.numbers @ fishery.f_years * mean_survival(z)
+    z = (first_pass.f + first_pass.m) @ fishery.pick_f_years
+    mean_numbers = first_pass.numbers @ fishery.pick_f_years * mean_survival(z)
     f = xp.exp(shifted) / ratio_to_total_catch(selection * mean_numbers, fishery)[..., None, :]
-    return fishery.f_is_estimated * (f @ fishery.f_years.T)
+    return fishery.f_is_estimated * (f @ fishery.pick_f_years.T)
 
 
 def _last_year_excess_f(f: Array, fishery: VpaFishery) -> Array:
@@ -155,7 +156,7 @@ def _last_year_excess_f(f: Array, fishery: VpaFishery) -> Array:
     The data then fix numbers at the start of that year, and survivors follow the exponential of a
     lognormal F, on which NUTS diverges. Taking F out of the survivors has a Jacobian of 1.
     """
-    xp, has_no_catch = namespace(f), fishery.f_years[-1] @ (1 - fishery.has_total_catch)
+    xp, has_no_catch = namespace(f), fishery.pick_f_years[-1] @ (1 - fishery.has_total_catch)
     excess = has_no_catch * (f - fishery.rough_f)[..., ::-1, -1]
     earlier_cohorts = xp.zeros_like(f[..., 0, 1:])
     return xp.concatenate([earlier_cohorts, excess], axis=-1)

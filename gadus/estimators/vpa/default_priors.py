@@ -38,8 +38,8 @@ def nearby_f_prior(
     settings: VpaSettings, catches: Catches, rough: RoughVpa, fishery: VpaFishery
 ) -> FPrior:
     """F is about that of the nearest years with catch at age, times a factor for all ages."""
-    estimated = fishery.f_is_estimated @ fishery.f_years
-    median, nearby_years = np.full(estimated.shape, SMALL_F), np.zeros(fishery.f_years.shape)
+    estimated = fishery.f_is_estimated @ fishery.pick_f_years
+    median, nearby_years = np.full(estimated.shape, SMALL_F), np.zeros(fishery.pick_f_years.shape)
     level_sd = np.full((estimated.shape[1], 1), FREE_LEVEL_SD)
     fished, padding = np.flatnonzero(catches.fished), len(nearby_years) - len(rough.f)
     if not fished.size:

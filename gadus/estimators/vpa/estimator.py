@@ -47,9 +47,9 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
         )
     # Only NUTS compiles anything, so only it gains from padding.
     horizon = context.horizon if settings.method == "nuts" else None
-    f_years = previous.warm_start.f_years if previous else 0
+    f_year_room = previous.warm_start.f_year_room if previous else 0
     stock, notes = without_blank_years(stock)
-    problem = build_problem(stock, settings, horizon, f_years)
+    problem = build_problem(stock, settings, horizon, f_year_room)
     gaussian = approximate_vpa(problem, previous, context)
     if not _is_usable(gaussian) and (previous or context.jitter):
         gaussian = approximate_vpa(problem, None, FitContext())

@@ -66,13 +66,13 @@ def f_residuals(cohorts: Cohorts, data: VpaData) -> Array:
     f, median = cohorts.f[..., : len(prior.median), :], prior.median
     if prior.nearby_years is not None:
         median = median + nearby_f(f, prior.nearby_years)
-    log_ratio = namespace(f).log((f @ data.fishery.f_years + TINY_F) / median)
+    log_ratio = namespace(f).log((f @ data.fishery.pick_f_years + TINY_F) / median)
     return prior.log_ratio.standardise(log_ratio.mT)
 
 
 def total_catch_residuals(cohorts: Cohorts, data: VpaData) -> Array:
     """(8) CWmod = Σ N (1 - exp(-Z)) F/Z wcatch, and (9) CW ~ LN(CWmod, total_catch_cv)."""
-    years = data.fishery.f_years
+    years = data.fishery.pick_f_years
     catch = baranov_catch(cohorts.numbers @ years, cohorts.f @ years, cohorts.m @ years)
     log_ratio = namespace(catch).log(ratio_to_total_catch(catch, data.fishery))
     return data.priors.total_catch.standardise(log_ratio)

@@ -55,13 +55,13 @@ def survivor_prior(
 
     by_cohort = log_median[rough.last_cells[1]]
     inverse_sd = np.full(len(by_cohort), 1 / log_sd(settings.survivor_cv))
-    padding = len(fishery.f_years) - years
+    padding = len(fishery.pick_f_years) - years
     return NormalPrior(padded(by_cohort, padding), padded(inverse_sd, padding))
 
 
 def f_prior(stock: Stock, settings: VpaSettings, fishery: VpaFishery) -> FPrior:
     """(5) F(y, a) ~ LN(median = medF(a), CV = cvF)."""
-    estimated = fishery.f_is_estimated @ fishery.f_years
+    estimated = fishery.f_is_estimated @ fishery.pick_f_years
     med_f = settings.by_age("f_median", stock.ages[: len(estimated)])
     inverse_sd = estimated.T / log_sd(settings.f_cv or PAPER_F_CV)
     return FPrior(np.broadcast_to(med_f[:, None], estimated.shape), NormalPrior(0.0, inverse_sd))

@@ -44,9 +44,9 @@ class VpaProblem:
 
 
 def build_problem(
-    stock: Stock, settings: VpaSettings, horizon: int | None = None, f_years: int = 0
+    stock: Stock, settings: VpaSettings, horizon: int | None = None, f_year_room: int = 0
 ) -> VpaProblem:
-    """With a horizon, leave room for the years up to it and for at least `f_years` F years."""
+    """With a horizon, leave room for the years up to it and for at least `f_year_room` F years."""
     catches = read_catches(stock, settings)
     fitted = tuple(s for s in stock.surveys if ((s.adjusted_index > 0).sum(axis=0) > 1).any())
     _check(stock, settings, fitted)
@@ -58,14 +58,14 @@ def build_problem(
     padding, room = 0, len(catches.f_years)
     if horizon is not None:
         padding = max(horizon - int(stock.years[-1]), 0)
-        room = max(math.ceil(room / F_YEAR_BLOCK) * F_YEAR_BLOCK, f_years)
+        room = max(math.ceil(room / F_YEAR_BLOCK) * F_YEAR_BLOCK, f_year_room)
     fishery = _fishery(settings, catches, m, rough, padding, room)
     surveys, likelihood_weight = _surveys(stock, settings, fitted, padding)
     used = arrays.VpaParameters[Array](
         survivors=np.arange(len(fishery.rough_log_survivors)) >= padding,
         plus=np.full(int(stock.plus_group), fishery.plus.from_parameter.any()),
         m=np.ones(len(fishery.log_m_sd), bool),
-        f=(fishery.f_is_estimated @ fishery.f_years).ravel() > 0,
+        f=(fishery.f_is_estimated @ fishery.pick_f_years).ravel() > 0,
         level=likelihood_weight.sum(axis=1) > 0,
         gamma=np.ones(len(surveys.has_gamma), bool),
     )
@@ -125,8 +125,8 @@ def _fishery(
 ) -> arrays.VpaFishery:
     """`room` is the number of F years that the arrays hold."""
     years, ages = m.shape
-    f_years = np.zeros((years, room))
-    f_years[catches.f_years, np.arange(len(catches.f_years))] = 1.0
+    pick_f_years = np.zeros((years, room))
+    pick_f_years[catches.f_years, np.arange(len(catches.f_years))] = 1.0
     m_ages = np.eye(ages) if settings.m_by_age else np.ones((int(settings.m_cv > 0), ages))
     correction = np.ones_like(rough.f)
     if settings.catch_equation == "baranov":
@@ -136,9 +136,9 @@ def _fishery(
         median_m=padded(m, padding, PADDING_M),
         log_m_sd=m_ages * log_sd(settings.m_cv),
         f_is_estimated=padded(catches.unknown, padding),
-        f_years=padded(f_years, padding).T,
-        has_total_catch=np.isfinite(catches.total) @ f_years,
-        weight_over_total=np.nan_to_num(catches.weight.T / catches.total) @ f_years,
+        pick_f_years=padded(pick_f_years, padding).T,
+        has_total_catch=np.isfinite(catches.total) @ pick_f_years,
+        weight_over_total=np.nan_to_num(catches.weight.T / catches.total) @ pick_f_years,
         plus=_plus_group(settings, catches, padding),
         rough_log_survivors=padded(np.log(rough.survivors[rough.last_cells]), padding),
         rough_f=padded(catches.unknown * rough.f, padding),

@@ -39,6 +39,7 @@ def states(problem: VpaProblem, vectors: Array, rng: np.random.Generator | None 
     sd, year_sd = (problem.catch_sd, problem.settings.catch_year_sd) if rng else (0.0, 0.0)
     errors, passes = np.zeros((count, 1, 1)), CLOSE_PASSES if count == 1 else 1
     if rng and (sd or year_sd):
+        # These have a mean of 1 on the natural scale, so that they add no bias of their own.
         errors = rng.normal(-(sd**2) / 2, sd, (count, ages, years))
         errors += rng.normal(0.0, year_sd, (count, 1, years))
         errors = np.pad(errors, [(0, 0), (0, 0), (problem.padding, 0)])

@@ -71,6 +71,7 @@ class ErrorModel(NamedTuple):
     def log_density(self, errors: Array, variances: Variances) -> Array:
         """The joint log density of the errors and the variances, up to a constant. For JAX."""
         weight = self.likelihood_weight
+        # A normal likelihood times a gamma prior on its precision is again a gamma kernel.
         updated = self.precision_prior.given(weight.sum(axis=1), (weight * errors**2).sum(axis=1))
         total = updated.log_kernel(variances.log_sd).sum()
         if len(self.groups):

@@ -18,7 +18,11 @@ FIXED = 0.0
 
 
 class Estimated(NamedTuple):
-    """An sd of `times` the field or property `name` of θ, or of its member at `position`."""
+    """An sd of `times` the field or property `name` of θ, or of its member at `position`.
+
+    With `times` FIXED or FLAT the shock is fixed or flat, but the model compiles to the same code
+    as when it is normal.
+    """
 
     name: str
     position: int | None = None

@@ -44,6 +44,7 @@ def laplace(
     volume, gradient, multipliers, covariance, own = _laplace(
         model, expected_information, problem, values, mode.expansion, mode.factor, mode.direction
     )
+    # The step that was not taken lowers J by half the decrement. `volume` holds the whole fall.
     value = mode.value + mode.decrement / 2 + float(np.asarray(volume))
     factor, skew = own or (mode.factor, 0.0)
     return Marginal(value, np.asarray(gradient), np.asarray(multipliers), covariance, factor, skew)
@@ -62,10 +63,12 @@ def _laplace(
     point = Point(values, here.states, here.multipliers)
     factor = factor_at(model, problem, values, here, 0.0, True) if expected else exact
     inverse = covariances(factor)
+    # Eq. 7, and then v of eq. 8 together with the Newton step.
     slopes = log_det_slopes(model, problem, point, inverse.states, inverse.sensitivity, expected)
     shock_move, *move = solve(exact, slopes.states, here.gradient, slopes.multipliers)
 
-    # A tiny sd can make the Newton step as large as the shock, so it is squared with it.
+    # The expected z², to first order in v. The Newton step is added to z before squaring, because
+    # with a tiny sd it can be as large as z itself.
     z, adjoint = here.standardised + newton_step, shock_move - newton_step
     squares, products = inverse.shock_variances + z * (z + 2 * adjoint), None
     if model.correlation(problem.naming.theta(values)) is not None:
@@ -73,7 +76,8 @@ def _laplace(
         products = inverse.innovations + cross + cross.mT
     direct = parameter_slope(model, problem, point, (move[0], move[1]), squares, products)
 
-    volume = factor.half_log_det - 0.5 * np.log(2 * np.pi) * problem.flat.sum()
+    volume = factor.half_log_det - 0.5 * np.log(2 * np.pi) * problem.flat.sum()  # eq. 3
+    # Eq. 9.
     own = (factor, solve(factor, slopes.states, None, slopes.multipliers)[1]) if expected else None
     value = volume + here.gradient @ shock_move
     return value, slopes.values + direct, here.multipliers + move[1], inverse.states, own

@@ -28,6 +28,9 @@ PROGRESS = 5.0  # the fall in the decrement at each step that keeps an old facto
 SUFFICIENT = 1e-4  # the share of the promised fall that a step must achieve (Armijo)
 SHORTENING, SHORTEST = 0.3, 1e-8
 FIRST_DAMPING = 0.25
+# Guesses at the share of the decrement that a step leaves: a step with a neighbour's Hessian, and
+# a true Newton step for each unit of the decrement, as those converge quadratically.
+NEIGHBOUR_RATE, NEWTON_RATE = 0.02, 0.01
 
 
 class Mode(NamedTuple):
@@ -160,8 +163,8 @@ def _propose(
     close = usable & (decrement < CLOSE)
     exact = reached.close & (reached.damping == 0)
     # The share of the decrement that one more step with this factorisation is likely to leave.
-    rate = jnp.where(jnp.isfinite(reached.decrement), decrement / reached.decrement, 0.02)
-    rate = jnp.where(reached.fresh, 0.01 * decrement, rate)
+    rate = jnp.where(jnp.isfinite(reached.decrement), decrement / reached.decrement, NEIGHBOUR_RATE)
+    rate = jnp.where(reached.fresh, NEWTON_RATE * decrement, rate)
     slow, nearly_done = ~(rate < 1 / PROGRESS), rate * decrement < tolerance
     eased = jnp.where(reached.damping > 0.1, reached.damping / 5, 0.0)
     raised = jnp.maximum(4 * reached.damping, FIRST_DAMPING)

@@ -70,7 +70,7 @@ class Objective:
     def transform(self, x: Array) -> Array:
         """Four rows: the values of θ, their slopes in x, their penalties, and those slopes."""
         unbounded = self.unbounded(x)
-        for i in np.flatnonzero(unbounded != self._last):  # a finite difference changes only one
+        for i in np.flatnonzero(unbounded != self._last).tolist():  # often only one has changed
             parameter, own = self.parameters[i], float(unbounded[i])
             self._transformed[i] = *parameter.at(own), *parameter.penalty(own)
         self._last = unbounded
