@@ -250,6 +250,20 @@ def test_following_the_message_makes_the_draft_load(
     assert_plain(load_stock(toml), but=["sampled_weight"])
 
 
+def test_tables_of_shifted_ages_are_read_once_the_draft_states_shared_ages(folder, tmp_path):
+    edit((path := folder()) / "mo.dat", "\n1 5\n", "\n0 4\n")
+    toml = draft(path, tmp_path / "out")
+    assert "state shared `ages`" in toml.read_text().replace("\n# ", " ")
+    edit(toml, "# ages = [1, 8]", "ages = [1, 4]")
+    np.testing.assert_array_equal(load_stock(toml).maturity, PLAIN.maturity[:, 1:])
+
+
+def test_a_folder_of_two_sets_gets_a_draft_that_lists_their_files(tmp_path):
+    files = {f"{p}_{f.name}": f.read_bytes() for p in "ab" for f in (FOLDERS / "plain").iterdir()}
+    toml = draft(write_files(tmp_path / "in", files), tmp_path / "out")
+    assert "b_survey.dat" in toml.read_text()
+
+
 def test_a_lacking_table_is_added_in_the_draft(folder, tmp_path):
     ((path := folder()) / "mo.dat").unlink()
     toml = draft(path, tmp_path / "out")

@@ -72,7 +72,11 @@ def _describe_folder(folder: Path) -> tuple[Findings, Path] | None:
     if os.path.isfile(toml := locate(folder, "stock.toml")):
         return _describe_file(toml), toml
     found = _start(folder)
-    if describe_lowestoft(folder, found) or describe_files(found):
+    try:
+        if describe_lowestoft(folder, found) or describe_files(found):
+            return found, folder
+    except InputError as error:  # kept as a problem, so that a draft can still be written
+        found.problems.append(str(error))
         return found, folder
     if len(whole := _whole_stocks(folder)) == 1:
         return _describe_file(whole[0]), whole[0]
