@@ -1,5 +1,6 @@
 """The state-space model against SAM's own fits, and against the same model in TMB."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,15 @@ def test_the_defaults_converge_on_real_stocks_and_follow_sams_trend(shared_data,
     assert fit.converged, fit.message
     sams = sams_limits(shared_data / name / "reference", "ssb")[0]
     assert np.corrcoef(np.log(fit.series["ssb"].estimate), np.log(sams))[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_exact_catches_give_an_sd_at_its_edge_and_that_is_a_result(seed):
+    stock, n, f = state_space_stock(seed)
+    z = f + stock.natural_mortality
+    fit = fitted(STATE_SPACE, replace(stock, catch_numbers=n * f / z * (1 - np.exp(-z))), "sam")
+    assert fit.converged, fit.message
+    assert fit.catch.sd.max() < 0.1
 
 
 def test_a_generated_stock_matches_the_committed_tmb_result():

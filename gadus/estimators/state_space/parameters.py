@@ -1,5 +1,7 @@
 """The parameters θ of the state-space model: their names, starts and priors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gadus.core.arrays import Array
@@ -24,6 +26,8 @@ YEAR_EFFECT_SD = (0.15, 1.0)
 F_CORRELATION = (0.7, 0.8)
 YEAR_CORRELATION = (0.4, 0.7)
 
+# Observations with an sd of exactly 0 would leave the states no mode that can be computed.
+SMALLEST_OBSERVATION_SD = 5e-4
 # A correlation may come this near to ±1, where its matrix would be singular.
 NEARLY_ONE = 1 - 1e-6
 
@@ -103,7 +107,9 @@ def declare_theta(
             )
         ],
         sd_observation=[
-            sd(f"sd_observation[{name}]", OBSERVATION_SD, n, 0.5)
+            replace(
+                sd(f"sd_observation[{name}]", OBSERVATION_SD, n, 0.5), floor=SMALLEST_OBSERVATION_SD
+            )
             for name, n in each(sharing.sd, (data.observed * (data.sd_factor > 0)).sum(axis=0))
         ],
         extra_sd=[

@@ -153,7 +153,8 @@ class Objective:
         if means.size:
             weakest = np.zeros((size, WEAKEST))
             weakest[means] = np.linalg.eigh(hessian[np.ix_(means, means)])[1][:, :WEAKEST]
-            directions = np.hstack([directions, weakest])
+            # The signs of eigenvectors are arbitrary, and would make results depend on their order.
+            directions = np.hstack([directions, weakest * np.copysign(1, weakest.sum(axis=0))])
 
         changes, moves = (
             np.zeros(directions.shape),

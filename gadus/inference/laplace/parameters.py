@@ -39,6 +39,7 @@ class Parameter:
     prior: tuple[float, float] | None = None
     information: float | None = None
     bounds: tuple[float, float] = (-1.0, 1.0)
+    floor: float = SMALLEST_SD  # what stands for an sd of zero
 
     @property
     def of_mean(self) -> bool:
@@ -66,7 +67,7 @@ class Parameter:
             return (low + high + (high - low) * np.sin(x)) / 2, (high - low) * np.cos(x) / 2
         if self.prior:
             return np.exp(x), np.exp(x)
-        sd = np.hypot(KNEE * np.sinh(x), SMALLEST_SD)
+        sd = np.hypot(KNEE * np.sinh(x), self.floor)
         return sd, KNEE**2 * np.sinh(x) * np.cosh(x) / sd
 
     def penalty(self, x: float) -> tuple[float, float]:
