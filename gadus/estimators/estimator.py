@@ -23,12 +23,14 @@ class FitContext:
     previous: a fit to an earlier or later end of the same series, to start from.
     seed: for estimators that draw random numbers.
     jitter: sd of random changes to the starting values.
+    all_surveys: if a survey has been left out, the names of all that the settings may speak of.
     """
 
     horizon: int | None = None
     previous: BaseFit | None = None
     seed: int = 0
     jitter: float = 0.0
+    all_surveys: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

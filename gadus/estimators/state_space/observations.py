@@ -1,5 +1,6 @@
 """A stock's data as the state-space model takes them: a table of fleets by ages for each year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -65,8 +66,8 @@ def fitted_stock(stock: Stock, settings: StateSpaceSettings, notes: list[str]) -
             "under [[surveys]] in stock.toml."
         )
     given, stock = stock, replace(stock, surveys=surveys, biomass_indices=indices)
-    for name in _survey_names(given):
-        if name not in _survey_names(stock):
+    for name in survey_names(given):
+        if name not in survey_names(stock):
             notes.append(f"Survey '{name}' has no positive index here and is left out.")
     first, last = settings.fbar_ages or stock.mean_mortality_ages
     if first < stock.ages[0] or last > stock.ages[-1]:
@@ -77,8 +78,13 @@ def fitted_stock(stock: Stock, settings: StateSpaceSettings, notes: list[str]) -
     return replace(stock, mean_mortality_ages=(first, last))
 
 
-def read_fleets(stock: Stock, settings: StateSpaceSettings) -> list[Fleet]:
-    """The catch, then the surveys at age, then the biomass indices."""
+def read_fleets(
+    stock: Stock, settings: StateSpaceSettings, all_surveys: Sequence[str] = ()
+) -> list[Fleet]:
+    """The catch, then the surveys at age, then the biomass indices.
+
+    `all_surveys` has those that were left out too, so that the others keep their numbers.
+    """
     assert stock.catch_numbers is not None
     nothing = np.full(stock.catch_numbers.shape, np.nan)
 
@@ -98,13 +104,15 @@ def read_fleets(stock: Stock, settings: StateSpaceSettings) -> list[Fleet]:
         fleet(s.name, "index", first_column(s.index), first_column(s.weight), s.timing)
         for s in stock.biomass_indices
     ]
-    _add_weights(fleets, stock, settings)
+    _add_weights(fleets, stock, settings, all_surveys or survey_names(stock))
     return fleets
 
 
-def _add_weights(fleets: list[Fleet], stock: Stock, settings: StateSpaceSettings) -> None:
+def _add_weights(
+    fleets: list[Fleet], stock: Stock, settings: StateSpaceSettings, all_surveys: Sequence[str]
+) -> None:
     """Rows for years and surveys that are not there are passed over, as refits leave some out."""
-    order = stock.sam_config.fleets if stock.sam_config else [fleet.name for fleet in fleets[1:]]
+    order = stock.sam_config.fleets if stock.sam_config else all_surveys
     numbered = {str(number): name for number, name in enumerate(order, start=2)}
     surveys = {fleet.name: fleet for fleet in fleets[1:]}
     for key, year, age, weight in settings.observation_weights:
@@ -121,7 +129,7 @@ def _add_weights(fleets: list[Fleet], stock: Stock, settings: StateSpaceSettings
         fleet.weight[year - stock.years[0], column] = weight
 
 
-def _survey_names(stock: Stock) -> list[str]:
+def survey_names(stock: Stock) -> list[str]:
     return [s.name for s in stock.surveys] + [s.name for s in stock.biomass_indices]
 
 
@@ -135,7 +143,7 @@ def check_names_and_years(stock: Stock, settings: StateSpaceSettings) -> None:
                     f"{setting}: {cells.years[1]} is before the first year of '{stock.name}', "
                     f"{stock.years[0]}. Remove it."
                 )
-    names = _survey_names(stock)
+    names = survey_names(stock)
     known = [*names, *(stock.sam_config.fleets if stock.sam_config else ())]
     numbers = ["catch", *map(str, range(1, len(set(known)) + 2))]
     asked = {

@@ -45,6 +45,7 @@ from gadus.estimators.state_space.observations import (
     closed_years,
     fitted_stock,
     read_fleets,
+    survey_names,
 )
 from gadus.estimators.state_space.residuals import one_step_residuals, process_residuals
 from gadus.estimators.state_space.settings import StateSpaceSettings
@@ -58,15 +59,18 @@ FALLBACK_F_FACTOR = 0.4  # the second start has this share of the first one's F
 @quietly
 def fit_state_space(stock: Stock, settings: StateSpaceSettings, context: FitContext) -> Fit:
     notes: list[str] = []
-    if context.previous is None:  # a refit may have left a survey out
+    if context.previous is None and not context.all_surveys:  # a refit may lack a survey
         check_names_and_years(stock, settings)
+    all_surveys = context.all_surveys or survey_names(stock)
     stock = fitted_stock(stock, settings, notes)
-    fleets = read_fleets(stock, settings)
+    fleets = read_fleets(stock, settings, all_surveys)
 
     def fit(context: FitContext, f_factor: float) -> Fit:
         solution = estimate(stock, fleets, settings, context, f_factor)
         return _as_fit(_Fitted(stock, fleets, solution), settings, notes, context.seed)
 
+    if context.jitter:  # a test of random starts must show those that fail
+        return fit(context, 1.0)
     afresh = FitContext(horizon=context.horizon, seed=context.seed)
     return with_fallback(fit(context, 1.0), lambda: fit(afresh, FALLBACK_F_FACTOR))
 
