@@ -12,6 +12,7 @@ from gadus.api.request import FitRequest
 from gadus.api.result import UnsavedResult
 from gadus.core.errors import InputError
 from gadus.diagnostics.fit_tables import fit_record, fit_tables
+from gadus.diagnostics.hindcast import hindcast
 from gadus.diagnostics.refits import jittered_starts, leave_one_survey_out
 from gadus.diagnostics.retrospective import retrospective
 from gadus.estimators.fit import Fit, GrowthFit
@@ -118,7 +119,7 @@ class FitResult(UnsavedResult):
         Parameters
         ----------
         peels : int
-            The most years to remove.
+            The most years to remove. Each fleet loses its own last years.
 
         Returns
         -------
@@ -141,8 +142,41 @@ class FitResult(UnsavedResult):
         self._add(retro=found.table, retro_failures=failures, mohns_rho=rho)
         return rho
 
+    def hindcast(self, years: int = 5) -> pd.DataFrame:
+        """Predict each survey's last years, each from a refit that has no survey of that year.
+
+        Parameters
+        ----------
+        years : int
+            How many of each survey's last years to predict.
+
+        Returns
+        -------
+        DataFrame
+            The `mase` of each `survey`, which is below 1 if the model predicts better than "same
+            as last year". It is `model_error` over `naive_error`, the mean absolute log errors of
+            so many `values` in so many `years`. The predictions are in `tables["hindcast"]`.
+
+        Raises
+        ------
+        InputError
+            If the model cannot predict a year without a survey, as survey-index cannot.
+
+        Examples
+        --------
+        >>> fit = gadus.fit("surba", "cod-3ps", preset="paper")
+        >>> list(fit.hindcast(3).columns)
+        ['survey', 'mase', 'model_error', 'naive_error', 'years', 'values']
+        >>> figure = fit.figure("hindcast")
+        """
+        request = self._request
+        found = hindcast(request.spec, self._fit, years, request.stock, request.seed)
+        failures = pd.DataFrame(found.failures.items(), columns=["year", "reason"])
+        self._add(hindcast=found.table, hindcast_failures=failures, mase=found.scores)
+        return found.scores
+
     def leave_one_out(self) -> pd.DataFrame:
-        """Refit without each survey in turn. The stock needs at least two surveys.
+        """Refit without each survey or biomass index in turn. The model must fit at least two.
 
         Returns
         -------

@@ -117,6 +117,9 @@ def fit(
         bool, Option("--leave-one-out", help="Refit without each survey in turn.")
     ] = False,
     jitter: Annotated[int, Option(metavar="N", min=0, help="Refits from random starts.")] = 0,
+    hindcast: Annotated[
+        int, Option(metavar="N", min=0, help="Predict the last N years of each survey.")
+    ] = 0,
     seed: Seed = 0,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -138,6 +141,8 @@ def fit(
             result.leave_one_out()
         if jitter:
             result.jitter(jitter)
+        if hindcast:
+            result.hindcast(hindcast)
     except InputError as error:
         folder = result.save(out, overwrite=overwrite)
         raise InputError(f"{error}\nThe fit itself is saved in {folder}.") from None

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.randomness import rng_for
-from gadus.diagnostics.residuals import residuals
+from gadus.diagnostics.residual_checks import residual_checks
+from gadus.diagnostics.residuals import catch_residuals, index_residuals, residuals
 from gadus.estimators.fit import Fit, GrowthFit, interval_columns
 from gadus.estimators.series import Series
+from gadus.storage.fingerprint import fingerprint
 from gadus.storage.fits import Record
 
 _DRAWS = 2000
@@ -20,6 +22,7 @@ def fit_record(fit: Fit | GrowthFit, preset: str | None, seed: int) -> Record:
     record = {
         "model": fit.model,
         "stock": stock.name,
+        "data_hash": _data_hash(fit),
         "preset": preset,
         "settings": fit.settings,
         "seed": seed,
@@ -42,7 +45,20 @@ def fit_tables(fit: Fit | GrowthFit, seed: int) -> dict[str, pd.DataFrame]:
     """The estimator's own tables and the standard ones, by the names of their files."""
     own = {re.sub(r"\W", "_", name): table for name, table in fit.make_tables().items()}
     standard = {"weights": fit.summary} if isinstance(fit, GrowthFit) else _stock_tables(fit, seed)
+    one_step = own.get("one_step_residuals")
+    if one_step is not None and {"fleet", "year", "age", "residual"} <= set(one_step):
+        standard["residual_checks"] = residual_checks(one_step)
     return own | standard
+
+
+def _data_hash(fit: Fit | GrowthFit) -> str:
+    """The same for fits to the same observations, whatever their stocks are called."""
+    stock = fit.stock
+    if isinstance(fit, GrowthFit):
+        weights = stock.stock_weight if stock.sampled_weight is None else stock.sampled_weight
+        return fingerprint(weights)
+    indices = [s.index for s in stock.surveys] + [s.index for s in stock.biomass_indices]
+    return fingerprint([indices, stock.catch_numbers, stock.catch_total])
 
 
 def _scale(fit: Fit) -> Record:
@@ -54,6 +70,7 @@ def _scale(fit: Fit) -> Record:
         "blim": level,
         "blim_basis": None if rule is None else f"{rule} {unit}".strip(),
         "mean_mortality_ages": fit.stock.mean_mortality_ages,
+        "catch_lag": fit.stock.catch_lag if fit.absolute else 0,
     }
 
 
@@ -64,6 +81,10 @@ def _stock_tables(fit: Fit, seed: int) -> dict[str, pd.DataFrame]:
         tables["risk"] = pd.DataFrame({"year": fit.stock.years, "p_below_blim": risk})
     if fit.state is not None:
         tables["at_age"] = _at_age(fit, seed)
+    if fit.catch is not None:
+        tables["catch_residuals"] = catch_residuals(fit)
+    if fit.biomass_indices:
+        tables["index_residuals"] = index_residuals(fit)
     if fit.surveys:
         tables["residuals"] = residuals(fit)
         columns = ("catchability", "power", "sd")

@@ -37,36 +37,46 @@ class Refits:
 def leave_one_survey_out(
     spec: EstimatorSpec, stock: Stock, seed: int = 0, fit: BaseFit | None = None
 ) -> Refits:
-    """Refit without each survey in turn. `fit` is the fit to all of them, if it is at hand.
+    """Refit without each survey or biomass index in turn. `fit` is the fit to all of them.
 
     A survey-only model needs one assumed catchability. When its survey is left out, the most
     informative of the others takes the catchability that the full fit estimated for it, which
     keeps every refit in the same units.
     """
     estimator = spec.estimator
-    if estimator.kind != "stock" or len(stock.surveys) < 2:
+    if estimator.kind != "stock":
         raise InputError(
-            f"Leaving a survey out needs a stock model and at least two surveys; '{estimator.name}'"
-            f" is a {estimator.kind} model and '{stock.name}' has {len(stock.surveys)}."
+            f"Leaving a survey out needs a stock model; '{estimator.name}' is not one."
         )
-    context = FitContext(seed=seed)
-    full = fit if isinstance(fit, Fit) else spec.fit_stock(stock, context)
+    full = fit if isinstance(fit, Fit) else spec.fit_stock(stock, FitContext(seed=seed))
+    at_age = [survey.name for survey in stock.surveys]
+    indices = [index.name for index in stock.biomass_indices]
+    # A model that says how it fitted the surveys also says which biomass indices it used.
+    names = at_age + ([index.name for index in full.biomass_indices] if full.surveys else indices)
+    if len(names) < 2:
+        raise InputError(
+            f"Leaving a survey out needs at least two surveys, and '{estimator.name}' fits "
+            f"{len(names)} of '{stock.name}'."
+        )
+    context = FitContext(seed=seed, all_surveys=(*at_age, *indices))
     fits, failures = {}, {}
-    for position, survey in enumerate(stock.surveys):
-        others = stock.surveys[:position] + stock.surveys[position + 1 :]
+    for name in names:
+        others = tuple(survey for survey in stock.surveys if survey.name != name)
         # The setting log_catchability is the first survey's, and must not pass to the second.
         is_set = getattr(spec.settings, "log_catchability", None) is not None
         refit_spec = spec
-        if is_set and position == 0:
+        if is_set and name in at_age[:1]:
             unset = spec.settings.model_copy(update={"log_catchability": None})
             refit_spec, is_set = replace(spec, settings=unset), False
         if not (full.absolute or is_set or any(s.catchability is not None for s in others)):
             others = _with_estimated_catchability(others, stock, full)
-        refit, problem = try_fit(refit_spec.fit_stock, replace(stock, surveys=others), context)
+        kept = tuple(index for index in stock.biomass_indices if index.name != name)
+        data = replace(stock, surveys=others, biomass_indices=kept)
+        refit, problem = try_fit(refit_spec.fit_stock, data, context)
         if refit is not None:
-            fits[survey.name] = refit
+            fits[name] = refit
         if problem:
-            failures[survey.name] = problem
+            failures[name] = problem
     return Refits(fits, failures)
 
 

@@ -1,9 +1,10 @@
-"""Survey residuals of any stock fit, by year, age and cohort."""
+"""The plain residuals of any stock fit: of its surveys, biomass indices and catches."""
 
 import numpy as np
 import pandas as pd
 
-from gadus.core.arrays import quietly
+from gadus.core.arrays import Array, quietly
+from gadus.diagnostics.peeling import usable_index
 from gadus.estimators.fit import Fit
 
 
@@ -31,3 +32,34 @@ def residuals(fit: Fit) -> pd.DataFrame:
         errors = {"residual": residual, "standardized": standardized}
         frames.append(pd.DataFrame(labels | values | errors))
     return pd.concat(frames, ignore_index=True)
+
+
+@quietly
+def index_residuals(fit: Fit) -> pd.DataFrame:
+    """A row for each year of each biomass index, from its first value to its last."""
+    indices = {index.name: index for index in fit.stock.biomass_indices}
+    frames = []
+    for fitted in fit.biomass_indices:
+        observed = usable_index(indices[fitted.name])[:, 0]
+        labels = {"survey": fitted.name, "kind": fitted.kind, "year": fit.stock.years}
+        table = pd.DataFrame(labels | _compared(observed, fitted.predicted))
+        seen = table.year[table.observed.notna()]
+        frames.append(table[table.year.between(seen.min(), seen.max())])
+    return pd.concat(frames, ignore_index=True)
+
+
+@quietly
+def catch_residuals(fit: Fit) -> pd.DataFrame:
+    """A row for each year and fished age, up to the last catch. The fit must have a `catch`."""
+    stock = fit.stock
+    assert fit.catch is not None and stock.catch_numbers is not None
+    rows, columns = np.nonzero(np.isfinite(fit.catch.predicted))
+    labels = {"year": stock.years[rows], "age": stock.ages[columns]}
+    values = _compared(stock.catch_numbers[rows, columns], fit.catch.predicted[rows, columns])
+    table = pd.DataFrame(labels | values)
+    return table[table.year <= stock.years[-1] - stock.catch_lag]
+
+
+def _compared(observed: Array, predicted: Array) -> dict[str, Array]:
+    residual = np.where((observed > 0) & (predicted > 0), np.log(observed / predicted), np.nan)
+    return {"observed": observed, "predicted": predicted, "residual": residual}

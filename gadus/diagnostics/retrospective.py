@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.errors import InputError
+from gadus.diagnostics.peeling import peeled
 from gadus.diagnostics.refits import stack_summaries, try_fit
 from gadus.estimators.estimator import FitContext
 from gadus.estimators.fit import BaseFit, Fit
@@ -52,7 +53,7 @@ class Retrospective:
 def retrospective(
     spec: EstimatorSpec, fit: BaseFit, peels: int, stock: Stock | None = None, seed: int = 0
 ) -> Retrospective:
-    """Refit without the last 1 to `peels` years. `stock` is the one that was given to `fit`.
+    """Refit without each fleet's last 1 to `peels` years. `stock` is the one given to `fit`.
 
     Peels keep the assumed catchability, so survey-only fits stay in the same survey units.
     """
@@ -69,7 +70,7 @@ def retrospective(
     context = FitContext(horizon=last, previous=fit, seed=seed)
     fits, failures = {}, {}
     for removed in range(1, peels + 1):
-        data = _as_known_in(stock, last - removed)
+        data = peeled(stock.between(int(stock.years[0]), last), removed)
         # A mean over only some of Blim's years would be another reference point.
         blim_is_cut = fit.blim and fit.blim.years and fit.blim.years[1] > last - removed
         data = replace(data, blim=Blim()) if blim_is_cut else data
@@ -84,15 +85,3 @@ def retrospective(
                 series.pop("ssb_over_blim", None)
             fits[removed] = replace(peel, series=series)
     return Retrospective(fit, fits, failures)
-
-
-def _as_known_in(stock: Stock, year: int) -> Stock:
-    """The data up to `year`, with catches as far behind the surveys as they are now."""
-    cut = stock.between(int(stock.years[0]), year)
-    unknown = cut.years > year - stock.catch_lag
-    numbers, total = cut.catch_numbers, cut.catch_total
-    return replace(
-        cut,
-        catch_numbers=None if numbers is None else np.where(unknown[:, None], np.nan, numbers),
-        catch_total=None if total is None else np.where(unknown, np.nan, total),
-    )

@@ -42,12 +42,15 @@ class StoredFit:
     def table(self, name: str) -> pd.DataFrame:
         return read_csv(self.folder / f"{name}.csv")
 
-    def optional_table(self, name: str) -> pd.DataFrame | None:
-        """A table that only some fits have; None if it is absent or has no rows."""
+    def optional_table(self, name: str, *columns: str) -> pd.DataFrame | None:
+        """A table that only some fits have; None if it is absent or has no rows.
+
+        It is also None without the `columns`, as a user's own table may have the same name.
+        """
         if not (self.folder / f"{name}.csv").exists():
             return None
         table = self.table(name)
-        return None if table.empty else table
+        return None if table.empty or not set(columns) <= set(table) else table
 
 
 def write_posterior(posterior: Mapping[str, Array], path: Path, years: Array) -> None:

@@ -1,6 +1,7 @@
 """Parts that the reports of stock fits and of growth fits share."""
 
 import json
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from gadus.storage.fits import Record, StoredFit
 # Refits that end within this relative distance have found the same optimum.
 _SAME_ESTIMATES = 0.01
 _SAME_LIKELIHOOD = 0.01
+_LONGEST_SETTING = 120  # characters
 
 
 def fit_page(fit: StoredFit, findings: list[str], tone: Tone, sections: list[Section]) -> Page:
@@ -63,7 +65,7 @@ def _details(fit: StoredFit) -> Section:
     statistics = {"neg_log_likelihood": record["neg_log_likelihood"], **record["diagnostics"]}
     scalars = {name: v for name, v in statistics.items() if isinstance(v, int | float | str)}
     rows = [(name, statistic(value)) for name, value in scalars.items()]
-    settings = [(name, json.dumps(value)) for name, value in record["settings"].items()]
+    settings = _setting_rows(record["settings"])
     blocks = [
         Table("Fit statistics.", pd.DataFrame(rows, columns=["Statistic", "Value"])),
         Table("Settings", pd.DataFrame(settings, columns=["Setting", "Value"]), collapsed=True),
@@ -74,6 +76,23 @@ def _details(fit: StoredFit) -> Section:
                 table["neg_log_likelihood"] = table.neg_log_likelihood.map(statistic)
             blocks.append(Table(caption, table, collapsed=True))
     return Section("Model", [block for block in blocks if not block.frame.empty])
+
+
+def _setting_rows(settings: dict[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """Names and values. A long table is opened into its keys, and a long list is cut short."""
+    rows = []
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            value = {key: part for key, part in value.items() if part is not None}
+        text = json.dumps(value, ensure_ascii=False)
+        if len(text) <= _LONGEST_SETTING:
+            rows.append((prefix + name, text))
+        elif isinstance(value, dict):
+            rows += _setting_rows(value, f"{prefix}{name}.")
+        else:
+            rest = f"all {len(value):,} entries are" if isinstance(value, list) else "the rest is"
+            rows.append((prefix + name, f"{text[:_LONGEST_SETTING]}… ({rest} in fit.json)"))
+    return rows
 
 
 def statistic(value: object) -> str:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from gadus.core.wording import spans
 from gadus.management.risk import ACCEPTED_RISK
-from gadus.reports.fit import figures
+from gadus.reports.fit import figures, observations
 from gadus.reports.fit.common import fit_page
 from gadus.reports.render.cells import percent, with_interval
 from gadus.reports.render.page import Block, Page, Section, Table, Tone, chart
@@ -21,16 +22,23 @@ def page(folder: Path) -> Page:
     fit = StoredFit(folder)
     record, summary, risk = fit.record, fit.table("summary"), fit.optional_table("risk")
     findings, tone = _status(record, summary, risk)
-    pattern, worrying = _retrospective_finding(fit)
-    tone = "warning" if worrying and tone == "good" else tone
+    for check in (
+        _retrospective_finding,
+        observations.hindcast_finding,
+        observations.residual_finding,
+    ):
+        sentences, worrying = check(fit)
+        findings += sentences
+        tone = "warning" if worrying and tone == "good" else tone
     sections = [
         _trends(record, summary, risk),
         _population(fit, summary),
-        Section("Fit to the surveys", _surveys(fit)),
+        *observations.sections(fit),
         Section("Priors and posteriors", _priors(fit)),
         _refits(fit, summary),
+        observations.hindcast(fit),
     ]
-    return fit_page(fit, findings + pattern, tone, sections)
+    return fit_page(fit, findings, tone, sections)
 
 
 def _status(
@@ -61,7 +69,7 @@ def _status(
     return [*findings, " ".join([f"Intervals are 95%. {basis}", *scale])], tone
 
 
-def _retrospective_finding(fit: StoredFit) -> tuple[list[str], bool]:
+def _retrospective_finding(fit: StoredFit) -> observations.Finding:
     table = fit.optional_table("mohns_rho")
     if table is None or "ssb" not in set(table.quantity):
         return [], False
@@ -118,34 +126,6 @@ def _population(fit: StoredFit, summary: pd.DataFrame) -> Section:
     return Section("Population", blocks)
 
 
-def _surveys(fit: StoredFit) -> list[Block]:
-    residuals = fit.optional_table("residuals")
-    if residuals is None:
-        return []
-    blocks: list[Block] = []
-    for position, (name, rows) in enumerate(residuals.groupby("survey", sort=False), 1):
-        fitted = (
-            f"{name}: observed (points) and predicted (line) indices, without year effects. "
-            "Zeros are not shown."
-        )
-        unexplained = (
-            f"{name}: standardized residuals, after any year effects. Lines join the means; "
-            "a pattern in them is something that the model misses."
-        )
-        blocks += [
-            chart(f"survey-{position}-fit", fitted, figures.survey_fit, rows),
-            chart(f"survey-{position}-residuals", unexplained, figures.residual_patterns, rows),
-        ]
-    caption = (
-        "Catchability at age, assumed or estimated, and what all ages of a survey share in a "
-        "year: the estimated year effect or, in a model without them, the mean residual."
-    )
-    catchability = fit.table("catchability")
-    if catchability.empty:  # a user's estimator need not give one
-        return blocks
-    return [*blocks, chart("catchability", caption, figures.surveys, catchability, residuals)]
-
-
 def _priors(fit: StoredFit) -> list[Block]:
     table = fit.optional_table("priors")
     if table is None:
@@ -162,6 +142,18 @@ def _priors(fit: StoredFit) -> list[Block]:
     return [reading, *charts]
 
 
+def _rho_caption(record: Record, peels: pd.DataFrame) -> str:
+    """Which years Mohn's rho compares."""
+    lag = record.get("catch_lag")  # older folders do not have it
+    if peels.empty or lag is None:
+        return "Mohn's rho."
+    ends = record["years"][1] - peels.peel
+    caption = f"Mohn's rho, in each peel's last year ({spans(ends)})."
+    if lag:
+        caption += f" Fbar and Z are compared in its last year with catches ({spans(ends - lag)})."
+    return caption
+
+
 def _refits(fit: StoredFit, summary: pd.DataFrame) -> Section:
     record = fit.record
     blocks: list[Block] = []
@@ -172,7 +164,7 @@ def _refits(fit: StoredFit, summary: pd.DataFrame) -> Section:
         blocks.append(chart("retrospective", caption, figures.refits, summary, lines, record))
         rho = fit.table("mohns_rho").set_index("quantity").rho
         frame = rho.rename(quantity_name).to_frame().T.reset_index(drop=True)
-        blocks.append(Table("Mohn's rho.", frame, headline=True))
+        blocks.append(Table(_rho_caption(record, peels), frame, headline=True))
     if (without := fit.optional_table("leave_one_out")) is not None:
         without = without[without.converged]
         lines = without.assign(fit="Without " + without.without)
