@@ -14,6 +14,7 @@ from gadus.storage.fingerprint import fingerprint
 from gadus.storage.fits import Record, StoredFit
 
 _MOST_FITS = 10
+_LONGEST_VALUE = 30  # characters of a setting in a label
 
 FitSource = Result | str | Path
 
@@ -86,6 +87,11 @@ def _labels(records: list[Record]) -> list[str]:
     for name, record in zip(names, records, strict=True):
         peers = [r["settings"] for n, r in zip(names, records, strict=True) if n == name]
         own = record["settings"]
-        differ = [f"{k}={v}" for k, v in own.items() if any(peer.get(k) != v for peer in peers)]
+        differ = [_setting(k, v) for k, v in own.items() if any(p.get(k) != v for p in peers)]
         labels.append(" ".join([name, *differ[:2]]))
     return [f"{a} ({n})" if labels.count(a) > 1 else a for n, a in enumerate(labels, 1)]
+
+
+def _setting(name: str, value: object) -> str:
+    text = str(value)
+    return f"{name}={text if len(text) <= _LONGEST_VALUE else '…'}"

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gadus.core.wording import joined
 from gadus.reports.fit.common import statistic
 from gadus.reports.render import plots
 from gadus.reports.render.cells import number, with_interval
@@ -15,6 +16,8 @@ from gadus.storage.csv_files import read_csv
 from gadus.storage.files import read_json
 from gadus.storage.fits import Record
 
+# Models whose AIC differs by less than this have about the same support.
+_CLEAR_AIC_GAP = 2.0
 _CAUTION = (
     "Likelihoods and AIC compare only fits to the same observations by the same method; REML "
     "also needs the same fixed effects."
@@ -59,36 +62,70 @@ def _statistics(records: dict[str, Record]) -> pd.DataFrame:
 
 
 def _status(table: pd.DataFrame, records: dict[str, Record]) -> list[str]:
-    rows = table[table.quantity == "ssb_over_blim"]
+    converged = [name for name, record in records.items() if record["converged"]]
+    rows = table[(table.quantity == "ssb_over_blim") & table.fit.isin(converged)]
     ratio = rows.pivot(index="year", columns="fit", values="estimate").dropna()
     if ratio.empty or ratio.shape[1] < 2:
-        return ["These fits have no year of SSB / Blim in common; compare their trends."]
-    last = ratio.iloc[-1]
-    below = int((last < 1).sum())
-    agreement = f"They disagree on status: {below} of {len(last)} put SSB below Blim."
-    if below in (0, len(last)):
-        agreement = f"Every fit puts SSB {'below' if below else 'at or above'} Blim."
+        return ["The converged fits have no year of SSB / Blim in common; compare their trends."]
+    year, last = ratio.index[-1], ratio.iloc[-1]
     verdict = [
-        f"In {last.name}, SSB / Blim runs from {number(last.min())} ({last.idxmin()}) to "
-        f"{number(last.max())} ({last.idxmax()}). {agreement}"
+        f"In {year}, SSB / Blim runs from {number(last.min())} ({last.idxmin()}) to "
+        f"{number(last.max())} ({last.idxmax()}). {_agreement(rows[rows.year == year])}"
     ]
+    if others := [name for name in records if name not in last.index]:
+        verdict[0] += f" This leaves out {joined(others)}."
     bases = dict.fromkeys(str(records[name]["blim_basis"]) for name in last.index)
     if len(bases) > 1:
         verdict.append(f"The fits define Blim differently: {'; '.join(bases)}.")
+    if "the lowest SSB" in bases:
+        verdict.append("Where Blim is the lowest SSB of the series, SSB cannot be below it.")
     return verdict
 
 
+def _agreement(rows: pd.DataFrame) -> str:
+    """What one year's estimates of SSB / Blim, and their intervals, say of the status."""
+    below = int((rows.estimate < 1).sum())
+    if 0 < below < len(rows):
+        estimates = f"The estimates disagree on status: {below} of {len(rows)} are below Blim"
+    else:
+        estimates = f"All {len(rows)} estimates are {'below' if below else 'at or above'} Blim"
+    unknown = rows.lower.isna() | rows.upper.isna()
+    doubts = []
+    if including := list(rows.fit[(rows.lower <= 1) & (rows.upper >= 1)]):
+        doubts.append(f"Blim is within the 95% interval of {joined(including)}")
+    if unknown.any():
+        doubts.append(f"there is no interval for {joined(list(rows.fit[unknown]))}")
+    if doubts:
+        return f"{estimates}, but {', and '.join(doubts)}."
+    return f"{estimates}, and no 95% interval includes Blim."
+
+
 def _lowest_aic(records: dict[str, Record]) -> list[str]:
-    aic = pd.Series({name: r["diagnostics"].get("aic") for name, r in records.items()}, dtype=float)
-    kinds = {
-        (r["stock"], *r["years"], r["diagnostics"].get("observations"), r["settings"].get("method"))
-        for r in records.values()
+    """The ranking of the converged fits, if their likelihoods are of the same observations."""
+    converged = {name: record for name, record in records.items() if record["converged"]}
+    aic = pd.Series({n: r["diagnostics"].get("aic") for n, r in converged.items()}, dtype=float)
+    data = {
+        # Older folders have no hash of their data, so the stock's name stands in for it.
+        (r.get("data_hash", r["stock"]), *r["years"], r["diagnostics"].get("observations"))
+        for r in converged.values()
     }
-    if len(kinds) > 1 or aic.isna().any():
-        return ["These fits cannot be ranked by AIC; compare their weights."]
-    ranked = aic.sort_values()
-    gap = ranked.iloc[1] - ranked.iloc[0]
-    return [f"{ranked.index[0]} has the lowest AIC, {gap:.1f} below {ranked.index[1]}."]
+    methods = {record["settings"].get("method") for record in converged.values()}
+    obstacles = {
+        "fewer than two converged": len(converged) < 2,
+        "they were not fitted to the same observations": len(data) > 1,
+        "they were fitted by different methods": len(methods) > 1,
+        "some have no AIC": aic.isna().any(),
+    }
+    if reasons := [reason for reason, holds in obstacles.items() if holds]:
+        return [f"These fits cannot be ranked by AIC, as {reasons[0]}; compare their weights."]
+    gaps = aic.sort_values() - aic.min()
+    among = " among the converged fits" if len(converged) < len(records) else ""
+    if len(close := list(gaps.index[gaps < _CLEAR_AIC_GAP])) > 1:
+        return [
+            f"AIC does not choose between {joined(close)}, which are within {_CLEAR_AIC_GAP:g} "
+            f"of the lowest{among}."
+        ]
+    return [f"{gaps.index[0]} has the lowest AIC{among}, {gaps.iloc[1]:.1f} below {gaps.index[1]}."]
 
 
 def _trends(table: pd.DataFrame, records: dict[str, Record]) -> Figure:
