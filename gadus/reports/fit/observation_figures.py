@@ -19,10 +19,16 @@ _GREY = plots.colour(7)
 
 def total_catch(table: pd.DataFrame, record: Record) -> Figure:
     unit = plots.label("catch", record["units"])
-    figure, (ax,) = plots.panels(1, xlabel="Year", ylabel=unit)
-    plots.estimates_band(ax, table, label="Estimated removals")
-    ax.plot(table.year, table.reported, label="Reported", **_POINTS)
-    ax.set_ylim(bottom=0)
+    figure, axes = plots.panels([unit, "The same on a log scale"], xlabel="Year")
+    for ax in axes:
+        plots.estimates_band(ax, table, label="Estimated removals")
+        ax.plot(table.year, table.reported, label="Reported", **_POINTS)
+    axes[0].set_ylim(bottom=0)
+    plots.log_axis(axes[1])
+    # A closure's catch of almost 0 must not stretch the axis.
+    caught = table.reported[table.reported > 0]
+    if len(caught):
+        axes[1].set_ylim(caught.min() / 3, caught.max() * 3)
     plots.legend(figure)
     return figure
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gadus.core.wording import abridged, counted, joined, spans
+from gadus.core.wording import counted, joined, spans
 from gadus.reports.fit import figures, observation_figures
 from gadus.reports.render.page import Block, Section, Table, chart
 from gadus.storage.fits import StoredFit
@@ -41,8 +41,8 @@ def residual_finding(fit: StoredFit) -> Finding:
     failed = checks[checks.beyond_chance]
     if failed.empty:
         return [
-            "The one-step-ahead residuals show no bias, wrong spread or correlation over years "
-            "or ages beyond what chance would give."
+            "Taken fleet by fleet, the one-step-ahead residuals show no bias, wrong spread or "
+            "correlation over years or ages beyond what chance would give."
         ], False
     faults = [
         f"those of {_fleet_name(str(fleet))} {joined(_faults(rows))}"
@@ -58,7 +58,7 @@ def hindcast_finding(fit: StoredFit) -> Finding:
     texts = scores.survey + scores.mase.map(" (MASE {:.2f})".format)
     groups = {"better than": texts[scores.mase < 1], "no better than": texts[scores.mase >= 1]}
     parts = [
-        f'{abridged(list(names))} {how} "same as last year"'
+        f'{joined(list(names))} {how} "same as last year"'
         for how, names in groups.items()
         if len(names)
     ]
@@ -85,7 +85,7 @@ def hindcast(fit: StoredFit) -> Section:
     reading = (
         "MASE is the model's mean absolute log error over that of the survey's last value at the "
         "same age. Below 1, the model predicts better. It rests on few years, so a value near 1 "
-        "decides nothing."
+        "decides nothing. At age, last year's value is of another cohort, and is easy to beat."
     )
     caption = "Observed and predicted indices, averaged over any ages, and the errors behind MASE."
     headings = ["Survey", "MASE", "Model's error", "Last year's error", "Years", "Values"]
@@ -175,6 +175,7 @@ def _one_step(fit: StoredFit) -> list[Block]:
     residuals = _one_step_table(fit)
     if residuals is None:
         return []
+    residuals = residuals.sort_values("fleet", key=lambda names: names != "catch", kind="stable")
     blocks: list[Block] = [
         "Judge the fit by these residuals. Each compares an observation with its prediction from "
         "those before it, so they are independent and standard normal if the model is right. "
@@ -195,11 +196,12 @@ def _checks_table(checks: pd.DataFrame, residuals: pd.DataFrame) -> Table:
     texts = checks.value.map("{:.2f}".format).replace("-0.00", "0.00")
     texts += checks.beyond_chance.map({True: " *", False: ""})
     wide = checks.assign(text=texts).pivot(index="fleet", columns="statistic", values="text")
-    wide = wide.reindex(index=checks.fleet.unique(), columns=list(_CHECKS)).fillna("–")
+    wide = wide.reindex(index=residuals.fleet.unique(), columns=list(_CHECKS)).fillna("–")
     wide.insert(0, "Residuals", residuals.fleet.value_counts())
     caption = (
         "A correct model gives a mean of 0, an sd of 1 and no correlation between neighbouring "
-        "years or ages. A star marks more than chance: about 1 correct model in 20 gets any star."
+        "years or ages. A star marks more than chance: about 1 correct model in 20 gets any star. "
+        "A dash marks too few values. The checks pool all ages, so look at the figures too."
     )
     return Table(caption, wide.rename(columns=_CHECKS).rename_axis("Fleet"))
 

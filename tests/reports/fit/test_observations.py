@@ -54,6 +54,20 @@ def test_the_verdict_says_what_the_one_step_residuals_show(shift, words):
     np.testing.assert_allclose(points, np.sort(one_step(shift).residual[125:]))
 
 
+def test_the_total_catch_is_drawn_with_its_interval_and_process_residuals_by_kind():
+    total = pd.DataFrame({"year": [1, 2], "reported": [0.0, 5], "estimate": [1e-100, 4]})
+    process = one_step(0)[:125].assign(ages=lambda rows: rows.age.astype(int))
+    fit = with_tables(
+        total_catch=total.assign(lower=total.estimate / 2, upper=total.estimate * 2),
+        process_residuals=process.assign(process=np.where(process.age < 2, "f", "survival")),
+    )
+    linear, logarithmic = fit.figure("total-catch").axes
+    assert linear.collections[0].get_paths()[0].vertices[:, 1].max() == 8
+    assert logarithmic.get_ylim()[0] > 1
+    panels = fit.figure("process-residuals").axes
+    assert [sum(len(c.get_offsets()) for c in ax.collections) for ax in panels] == [75, 50]
+
+
 def test_a_users_own_tables_with_our_names_do_not_break_the_report():
     names = ["total_catch", "one_step_residuals", "process_residuals", "mase", "hindcast"]
     fit = with_tables(**dict.fromkeys(names, pd.DataFrame({"x": [1]})))
