@@ -7,7 +7,7 @@ import numpy as np
 from gadus.core.arrays import Array, quietly
 from gadus.core.errors import InputError, suggestion
 from gadus.estimators.fit import Fit, SurveyFit
-from gadus.population.cohorts import State, mean_abundance
+from gadus.population.cohorts import State, mean_abundance, with_older_ages
 from gadus.stocks.stock import Survey
 
 
@@ -53,6 +53,7 @@ def _as_arrays(fit: Fit, given: SurveyFit) -> SurveyFit:
         power=by_age("power"),
         sd=by_age("sd"),
         year_effects=None if given.year_effects is None else checked("year_effects", (years,)),
+        relative_sd=None if given.relative_sd is None else checked("relative_sd", (years, ages)),
     )
 
 
@@ -75,6 +76,8 @@ def _residual_sd(survey: Survey, fitted: SurveyFit, used: Array) -> float:
 def _catchability(survey: Survey, fitted: SurveyFit, used: Array, state: State) -> Array:
     """The geometric mean, at each age, of the predicted index over the abundance that it saw."""
     abundance = mean_abundance(state.numbers, state.z, survey.timing)
+    if fitted.plus_group:
+        abundance = with_older_ages(abundance, int(np.flatnonzero(used.any(axis=0))[-1]))
     offset = 0.0 if survey.log_offset is None else survey.log_offset
     log_q = np.log(fitted.predicted) - offset - fitted.power * np.log(abundance)
     return np.exp(np.where(used, log_q, 0.0).sum(axis=0) / used.sum(axis=0))

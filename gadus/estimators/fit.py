@@ -1,7 +1,7 @@
 """What an estimator returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,11 @@ class SurveyFit:
     age_correlation, year_effect_sd, year_effect_correlation
         The correlation of errors at neighbouring ages, and the sd and autocorrelation of the year
         effects. They are used when the fit is the truth of a simulation, and are 0 by default.
+    plus_group
+        Whether the oldest fitted age also holds all the stock's older ages.
+    relative_sd
+        (years, ages) the sd of each observation over `sd`; NaN where it was not fitted. By default
+        it is 1 / √weight.
 
     Examples
     --------
@@ -65,13 +70,15 @@ class SurveyFit:
     year_effects: Array | None = None
     year_effect_sd: float = 0.0
     year_effect_correlation: float = 0.0
+    plus_group: bool = False
+    relative_sd: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class IndexFit:
     """How a biomass index was fitted: log index = log catchability + power × log quantity + error.
 
-    kind: the quantity. predicted: (years,) median index.
+    kind: the quantity. predicted: (years,) median index. relative_sd: (years,), as in SurveyFit.
     """
 
     name: str
@@ -80,6 +87,7 @@ class IndexFit:
     power: float
     sd: float
     predicted: Array
+    relative_sd: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,12 +96,15 @@ class CatchFit:
 
     predicted: (years, ages) median reported catch; NaN at ages that are not fished.
     scaling: (years, ages) the removals over the reported catch. sd: (ages,).
+    relative_sd: as in SurveyFit. total_sd: that of a total without catch at age, if any is fitted.
     """
 
     predicted: Array
     scaling: Array
     sd: Array
     age_correlation: float = 0.0
+    relative_sd: Array | None = None
+    total_sd: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -204,14 +215,27 @@ class Fit(BaseFit):
     def draw(self, n: int, rng: np.random.Generator) -> State:
         """Joint draws of the state, (n, years, ages); the estimates if there is no sampler."""
         if self.sampler is not None:
-            return self.sampler(n, rng)
-        if self.state is None:
+            draws = self.sampler(n, rng)
+        elif self.state is not None:
+            parts = (self.state.numbers, self.state.f, self.state.m)
+            draws = State(*(np.broadcast_to(part, (n, *np.shape(part))) for part in parts))
+        else:
             raise InputError(
                 f"The estimator '{self.model}' gives no numbers and mortality at age, which "
                 "projections and operating models need. Return a Fit with a `state`."
             )
-        parts = (self.state.numbers, self.state.f, self.state.m)
-        return State(*(np.broadcast_to(part, (n, *part.shape)) for part in parts))
+        stated = draws.survival_sd
+        if stated is None and self.state is not None:
+            stated = self.state.survival_sd
+        if stated is None:
+            return draws
+        sd, shape = np.asarray(stated, dtype=float), draws.numbers[:, 0].shape
+        if sd.shape not in (shape, shape[1:]) or not (np.isfinite(sd) & (sd >= 0))[..., 1:].all():
+            raise InputError(
+                f"The survival_sd of '{self.model}' must be a finite number, not negative, for "
+                f"each of {shape[1]} ages, or for each draw and age."
+            )
+        return replace(draws, survival_sd=sd)
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -119,6 +119,13 @@ def mean_abundance(numbers: Array, z: Array, timing: Array) -> Array:
     return numbers * np.exp(log_survival_to_survey(z, timing[..., :1], timing[..., 1:]))
 
 
+def with_older_ages(numbers: Array, column: int) -> Array:
+    """Numbers as a survey sees them whose own plus group is the age in `column`."""
+    summed = numbers.copy()
+    summed[..., column] = numbers[..., column:].sum(axis=-1)
+    return summed
+
+
 def baranov_catch(numbers: Tensor, f: Tensor, m: Tensor) -> Array:
     """Catch in numbers at age, C = N F (1 - exp(-Z)) / Z."""
     return mean_survival(f + m) * numbers * f

@@ -114,7 +114,7 @@ def _as_fit(fitted: "_Fitted", settings: StateSpaceSettings, notes: list[str], s
         sampler=fitted.draw if result.uncertainty else None,
         surveys=fitted.surveys(),
         biomass_indices=fitted.biomass_indices(),
-        catch=fitted.catch(),
+        catch=fitted.catch(settings.total_catch_sd),
     )
 
 
@@ -215,12 +215,21 @@ class _Fitted:
     def survival_sd(self, theta: StateSpaceTheta) -> Array:
         return by_key(theta.sd_numbers, (NONE, *self.model.numbers_sd_keys[1:]))
 
-    def catch(self) -> CatchFit:
+    @cached_property
+    def relative_sd(self) -> Array:
+        """(years, fleets, ages) the sd of each fitted observation over its fleet's σ."""
+        data, sd = self.years.data, by_key(self.theta.sd_observation, self.model.sd_keys)
+        used = (data.observed + data.censored > 0) & (sd > 0)
+        return self.model.sd(self.theta, data) / np.where(used, sd, np.nan)
+
+    def catch(self, total_sd: float | None) -> CatchFit:
         return CatchFit(
             predicted=self.predicted[:, 0] * self.years.now.fished,
             scaling=self._scaling(self.theta),
             sd=by_key(self.theta.sd_observation, self.model.sd_keys)[0],
             age_correlation=self._age_correlation(0),
+            relative_sd=self.relative_sd[:, 0],
+            total_sd=total_sd or 0.0,
         )
 
     def surveys(self) -> tuple[SurveyFit, ...]:
@@ -244,6 +253,8 @@ class _Fitted:
                     year_effects=effects[:, s] if has_effects else None,
                     year_effect_sd=float(theta.sd_year[s]) if has_effects else 0.0,
                     year_effect_correlation=float(theta.year_correlation) if has_effects else 0.0,
+                    plus_group=model.summed_from[s] != NONE,
+                    relative_sd=self.relative_sd[:, 1 + s],
                 )
             )
         return tuple(fits)
@@ -258,6 +269,7 @@ class _Fitted:
                 power=float(model.power(theta)[row, 0]),
                 sd=float(theta.sd_observation[model.sd_keys[row][0]]),
                 predicted=self.predicted[:, row, 0],
+                relative_sd=self.relative_sd[:, row, 0],
             )
             for row, kind in enumerate(model.index_kinds, start=1 + len(self.stock.surveys))
         )
