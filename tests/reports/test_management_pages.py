@@ -18,8 +18,29 @@ def test_the_projection_verdict_sorts_options_by_risk(tmp_path):
     write_projection(project(steady_fit(scale_sd=0.2), ["0.1", "2"], draws=200), tmp_path)
     page = projection_page.page(tmp_path)
     assert "at most 5% for 0.1 (0.0%)" in page.verdict[0]
-    assert "over 5% for 2 (100.0%)" in page.verdict[1]
+    assert "over 5% for 2 (100.0% in 2011)" in page.verdict[1]
     assert "<b>stock" not in write_report(page, tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("before_spawning", "words", "highest"),
+    [
+        (0.0, "in 2012-2013 is over 5% for 0.1 (20.0% in 2012)", "20.0%"),
+        (0.25, "in 2011-2013 is over 5% for 0.1 (50.0% in 2011)", "50.0%"),
+    ],
+)
+def test_the_projection_verdict_judges_every_year_that_an_option_can_change(
+    tmp_path, before_spawning, words, highest
+):
+    fit = steady_fit(f_before_spawning=np.full((10, 5), before_spawning))
+    projection = project(fit, ["0.1"], draws=5)
+    risks = projection.table["quantity"] == "p_below_blim"
+    projection.table.loc[risks, ["estimate", "lower", "upper"]] = [[0.5] * 3, [0.2] * 3, [0.01] * 3]
+    write_projection(projection, tmp_path)
+    page = projection_page.page(tmp_path)
+    assert words in page.verdict[0]
+    assert page.tone == "bad"
+    assert page.headlines[0].frame.iloc[0, -1] == highest
 
 
 def test_the_projection_verdict_leads_with_what_undermines_it(tmp_path):

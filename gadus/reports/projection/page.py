@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gadus.core.wording import spans
 from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT
 from gadus.reports.render import plots
 from gadus.reports.render.cells import number, with_interval
@@ -60,25 +61,47 @@ def page(folder: Path) -> Page:
     )
 
 
+def _judged_years(table: pd.DataFrame, details: Record) -> list[int]:
+    """The years whose SSB an option can change, or the only year that there is."""
+    years = sorted(table["year"].unique().tolist())
+    first_ssb = table[(table["quantity"] == "ssb") & (table["year"] == years[0])]["estimate"]
+    # Older folders do not record it, but their options differ in the first year only if it is so.
+    if details.get("fished_before_spawning", first_ssb.nunique() > 1):
+        return years
+    return years[1:] or years
+
+
+def _highest_risks(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
+    """Each option's row of P(SSB < Blim) in the riskiest of these years."""
+    risks = table[(table["quantity"] == "p_below_blim") & table["year"].isin(years)]
+    return risks.loc[risks.groupby("option", sort=False)["estimate"].idxmax()]
+
+
 def _verdict(table: pd.DataFrame, details: Record) -> tuple[list[str], Tone]:
     sentences = []
     tone: Tone = "neutral"
-    first, year = table["year"].min(), table["year"].max()
-    risks = table[table["quantity"] == "p_below_blim"]
-    start, risk = risks[risks["year"] == first], risks[risks["year"] == year]
+    first, years = table["year"].min(), _judged_years(table, details)
+    start, risk = _highest_risks(table, [first]), _highest_risks(table, years)
+    subject = "The chance" if len(years) == 1 else "The highest yearly chance"
+
+    def figure(chance: float, year: object) -> str:
+        return f"{chance:.1%} in {year}" if chance and len(years) > 1 else f"{chance:.1%}"
+
     safe, unsafe = risk["upper"] <= ACCEPTED_RISK, risk["lower"] > ACCEPTED_RISK
     groups = {"at most": safe, "within Monte Carlo error of": ~safe & ~unsafe, "over": unsafe}
     for words, inside in groups.items():
         if inside.any():
-            listed = ", ".join(f"{r.option} ({r.estimate:.1%})" for r in risk[inside].itertuples())
+            rows = risk.loc[inside, ["option", "estimate", "year"]].to_numpy()
+            listed = ", ".join(f"{name} ({figure(chance, year)})" for name, chance, year in rows)
             sentences.append(
-                f"The chance that SSB is under Blim in {year} is {words} {LIMIT_TEXT} for {listed}."
+                f"{subject} that SSB is under Blim in {spans(years)} is {words} {LIMIT_TEXT} "
+                f"for {listed}."
             )
     if risk.empty:
         sentences.append("This fit has no Blim on its own scale, so no risk is given.")
     else:
         tone = "good" if safe.all() else "bad" if unsafe.all() else "warning"
-        if first < year and start["lower"].min() > ACCEPTED_RISK:
+        if first < years[-1] and start["lower"].min() > ACCEPTED_RISK:
             least = start["estimate"].min()
             sentences.append(f"In {first} it is at least {least:.0%} under every option.")
     if not details["absolute"]:
@@ -100,6 +123,9 @@ def _options(table: pd.DataFrame, details: Record) -> pd.DataFrame:
     }
     if details["blim"] is not None:
         columns[f"P(SSB<Blim) {last}"] = median["p_below_blim", last].map("{:.1%}".format)
+        if len(years := _judged_years(table, details)) > 1:
+            highest = _highest_risks(table, years).set_index("option")["estimate"]
+            columns[f"Highest, {spans(years)}"] = highest.map("{:.1%}".format)
     return pd.DataFrame(columns).loc[table["option"].unique()].rename_axis("Option").reset_index()
 
 
