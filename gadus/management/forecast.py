@@ -43,7 +43,8 @@ class Forecast:
     numbers: (draws, ages) survivors, without the recruits.
     ssb: (draws, years) so far.
     recruits, conditions: those of every year to come, unless there is an `rng`.
-    rng: resamples recent biology, and recruits per spawner from the `pool`.
+    rng: resamples recent biology, and recruits per spawner from the `pool`, and draws the
+        survival error that `assessed` states. Without it the forecast is deterministic.
     """
 
     stock: Stock
@@ -66,10 +67,11 @@ class Forecast:
         last_f = recent.f if absolute and stock.catch_lag else f[:, -1]
         ssb = spawning_biomass(numbers, f, m, stock)
         log_recruits = np.log(np.maximum(numbers[:, -RECRUITMENT_YEARS:, 0], 1e-300))
+        alive = survivors(numbers[:, -1], last_f + m[:, -1], stock.plus_group)
         return cls(
             stock=stock,
             assessed=state,
-            numbers=survivors(numbers[:, -1], last_f + m[:, -1], stock.plus_group),
+            numbers=alive * _survival_deviations(state, rng),
             ssb=ssb,
             recent=recent,
             conditions=recent.mean,
@@ -95,7 +97,8 @@ class Forecast:
         """Fish one year, and move on to the next."""
         year = self.apply_target(target)
         ssb = np.concatenate([self.ssb, year.ssb[:, None]], axis=1)
-        return replace(self, numbers=year.survivors(self.stock.plus_group), ssb=ssb), year
+        alive = year.survivors(self.stock.plus_group, _survival_deviations(self.assessed, self.rng))
+        return replace(self, numbers=alive, ssb=ssb), year
 
     def run(self, target: FishingTarget, years: int) -> Trajectory:
         """The same target year after year."""
@@ -143,8 +146,24 @@ def maturity_rows(stock: Stock) -> slice:
     return slice(-RECENT_YEARS, None)
 
 
+def survival_sd(state: State) -> Array:
+    """(draws, ages) log sd of the survivors that reach each age; 0 where the state has none."""
+    sd = np.zeros(state.numbers[:, 0].shape)
+    if state.survival_sd is not None:
+        sd[:, 1:] = state.survival_sd[..., 1:]
+    return sd
+
+
+def _survival_deviations(state: State, rng: np.random.Generator | None) -> Array | float:
+    """(draws, ages) random multipliers of one year's survivors, with median 1."""
+    if rng is None:
+        return 1.0
+    sd = survival_sd(state)
+    return np.exp(sd * rng.standard_normal(sd.shape)) if sd.any() else 1.0
+
+
 def _recruits_per_spawner(ssb: Array, recruits: Array, stock: Stock) -> RecruitPool:
-    ssb, recruits, years = stock_recruit_pairs(ssb, recruits, stock)
+    ssb, recruits, years = stock_recruit_pairs(ssb, recruits, stock, keep_zeros=True)
     if not years.size:
         raise InputError(
             f"'{stock.name}' has no year class whose parents' SSB is known and above 0, so "

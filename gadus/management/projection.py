@@ -11,12 +11,14 @@ import pandas as pd
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
 from gadus.core.randomness import rng_for
+from gadus.core.wording import number_range
 from gadus.estimators.fit import Fit, interval_columns
 from gadus.estimators.series import Series
 from gadus.management.forecast import (
     RECENT_YEARS,
     Forecast,
     maturity_rows,
+    survival_sd,
 )
 from gadus.management.options import CRASH_WARNING, Option, check_options, parse_option
 from gadus.management.risk import annual_risk
@@ -75,7 +77,7 @@ def project(
             f"The {fit.model} fit of '{stock.name}' has no finite uncertainty to project from "
             f"({fit.message or 'its draws are not finite'}). Correct the fit first."
         )
-    forecast = Forecast.of(state, stock, fit.absolute, rng_for(seed, "future"))
+    forecast = Forecast.of(state, stock, fit.absolute, rng_for(seed, "first survivors"))
     fitted = forecast.fitted_curve(curve)
     wanted = [*map(parse_option, REFERENCE_POINTS), *(o for o in parsed if o.is_reference_point)]
     distinct = {option.label.lower(): option for option in wanted}
@@ -103,6 +105,7 @@ def project(
             pd.DataFrame({"option": option.label, "quantity": name, "year": future, **values})
             for name, values in columns.items()
         ]
+    biology = forecast.conditions.biology
     return Projection(
         table=pd.concat(frames, ignore_index=True),
         reference_points=_reference_table(points),
@@ -118,6 +121,7 @@ def project(
             "blim": None if blim is None else float(np.median(blim)),
             "blim_basis": None if blim is None else str(fit.blim),
             "fbar_ages": [int(age) for age in stock.mean_mortality_ages],
+            "fished_before_spawning": bool((biology.f_before_spawning * biology.maturity).any()),
             "curve": curve,
             "warnings": warnings,
             "draws": draws,
@@ -204,6 +208,11 @@ def _assumptions(fit: Fit, forecast: Forecast, curve: StockRecruit | None, years
         f"Selectivity and recent F are means over the last {RECENT_YEARS} years with an estimate.",
         f"Recruits per spawner are drawn from the year classes of {first}-{last - lag}.",
     ]
+    if (sd := survival_sd(forecast.assessed)).any():
+        notes.append(
+            f"Survival into {last + 1} and each later year has an error of log sd "
+            f"{number_range(np.median(sd[:, 1:], axis=0))}, as the fit states."
+        )
     if curve is None:
         notes.append(f"There is no Fmsy: {parse_option('fmsy').why_absent(forecast.pair_count)}.")
     else:

@@ -107,14 +107,17 @@ class RecruitPool(NamedTuple):
         return self.values[draw, pick] * (ssb if self.per_spawner else ssb > 0)
 
 
-def stock_recruit_pairs(ssb: Array, recruits: Array, stock: Stock) -> tuple[Array, Array, Array]:
+def stock_recruit_pairs(
+    ssb: Array, recruits: Array, stock: Stock, keep_zeros: bool = False
+) -> tuple[Array, Array, Array]:
     """Parents' SSB, recruits and their years, from series (draws, years).
 
-    A year class is kept only if it and its parents are above 0 in every draw.
+    A year class is kept only if its parents are above 0 in every draw. So must it be itself, for a
+    fit on the log scale. Resampling must `keep_zeros`, or it would flatter the stock.
     """
     lag = stock.ages[0]
     ssb, recruits = ssb[:, : max(len(stock.years) - lag, 0)], recruits[:, lag:]
-    usable = ((ssb > 0) & (recruits > 0)).all(axis=0)
+    usable = ((ssb > 0) & (recruits >= 0 if keep_zeros else recruits > 0)).all(axis=0)
     return ssb[:, usable], recruits[:, usable], stock.years[lag:][usable]
 
 

@@ -101,7 +101,9 @@ def fitted_recruitment(
     stock, numbers = history.stock, cast(Array, history.numbers)
     spawners = spawning_biomass(numbers, history.f, history.m, stock)
     year_classes = numbers[..., 0] / along_years(settings.factor, stock.years)
-    ssb, recruits, years = stock_recruit_pairs(spawners, year_classes, stock)
+    ssb, recruits, years = stock_recruit_pairs(
+        spawners, year_classes, stock, keep_zeros=kind in RESAMPLING
+    )
     used = range_mask(settings.years if years.size else None, years, "recruitment.years")
     if used.sum() < MIN_PAIRS_FOR_TRUTH:
         raise InputError(
