@@ -20,6 +20,7 @@ from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, SurveyFit, reported_quantities
 from gadus.estimators.series import Series
 from gadus.estimators.specification import EstimatorSpec
+from gadus.estimators.unused_indices import unused_index_notes
 from gadus.estimators.vpa import BAYESIAN_VPA
 from gadus.estimators.vpa.catches import total_catch
 from gadus.estimators.vpa.cohorts import STEADY_EXTRA_Z
@@ -55,6 +56,7 @@ class CalibratedSurvey:
 def fit_survey_index(stock: Stock, settings: SurveyIndexSettings, context: FitContext) -> Fit:
     """On an absolute scale if the stock has catch at age, and otherwise in survey units."""
     stock, notes = without_blank_years(stock)
+    notes += unused_index_notes(stock, "survey-index")
     surveyed = _surveyed_years(stock)
     absolute = stock.catch_numbers is not None and bool((stock.catch_numbers > 0).any())
     if absolute:

@@ -118,9 +118,9 @@ def find_assessor(
     where: str,
     folder: Path | None,
 ) -> Assessor:
-    """`perfect`, `shortcut`, or any stock estimator. Presets are those of `stock`."""
-    if preset is not None and (stock is None or name in tuple(STAND_INS)):
-        raise InputError(f"{where}: a preset needs an estimator and a real stock. Remove it.")
+    """`perfect`, `shortcut`, or any stock estimator. `stock` is None for a life history."""
+    if preset is not None and name in tuple(STAND_INS):
+        raise InputError(f"{where}: a preset needs an estimator, and '{name}' is none. Remove it.")
     if name in tuple(STAND_INS):
         return validate(STAND_INS[name], settings, f"{where}, settings")  # type: ignore[return-value]
     if isinstance(name, str) and ":" not in name and name not in BUILT_IN:

@@ -11,11 +11,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from gadus.core.arrays import Array
 from gadus.core.errors import InputError, suggestion
 from gadus.core.plugins import find_function
 from gadus.core.settings import Settings, validate
 from gadus.management.options import CatchLevel, FbarLevel, catch_of
 from gadus.population.fishing import FishingTarget
+from gadus.population.indices import OF_THE_FISHERY, as_survey
 from gadus.stocks.stock import Stock
 
 
@@ -128,8 +130,7 @@ class IndexTrend(Rule):
     def __call__(self, status: Status) -> FishingTarget:
         stock, span = status.data(), self.recent_years + self.earlier_years
         ratios = []
-        for survey in stock.surveys:
-            biomass = survey.adjusted_index * stock.stock_weight
+        for biomass in _survey_biomass(stock):
             surveyed = np.flatnonzero(np.isfinite(biomass).any(axis=1))[-span:]
             # A survey that has stopped would repeat its last trend for ever.
             if len(surveyed) < span or surveyed[-1] < len(stock.years) - self.recent_years - 1:
@@ -142,6 +143,13 @@ class IndexTrend(Rule):
             raise NoAdvice(f"no survey has {span} recent years with fish in them")
         trend = math.prod(ratios) ** (1 / len(ratios))
         return FishingTarget("catch", status.last_open_advice * trend**self.gain)
+
+
+def _survey_biomass(stock: Stock) -> list[Array]:
+    """A (years, ages) table for each survey, and one column for each index of the stock's size."""
+    at_age = [survey.adjusted_index * stock.stock_weight for survey in stock.surveys]
+    of_size = [index for index in stock.biomass_indices if index.kind not in OF_THE_FISHERY]
+    return at_age + [as_survey(index).adjusted_index for index in of_size]
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ from gadus.operating_models.conditioning.life_history import (
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise
 from gadus.operating_models.observation.catches import SimulatedCatch
+from gadus.operating_models.observation.indices import index_models, with_calibrated_indices
 from gadus.operating_models.observation.surveys import survey_models, surveyed_from
 from gadus.operating_models.realisation import Realisation
 from gadus.operating_models.schedules import along_years, appended
@@ -68,7 +69,7 @@ def build_model(
         assert settings.conditioning and fit
         # Before all else, so that the anchor, recruitment and Blim rest on the truth's own SSB.
         regrown = replace(fit, stock=with_curves(fit.stock, settings))
-        history = fitted_history(regrown, settings.conditioning, seed)
+        history = with_calibrated_indices(fitted_history(regrown, settings.conditioning, seed), fit)
     past, years = len(history.stock.years), history.recent_years
     recent = RecentConditions.of(
         history.f, history.m, history.stock, years, history.survey_only, slice(-years, None)
@@ -117,7 +118,9 @@ def build_model(
     if fit is not None and history.estimates is not None and (settings.growth or settings.maturity):
         notes.append(curves_note(settings, typical, history.stock, fit.stock, blim))
     notes += [text for survey in surveys for text in survey.assumptions]
-    catch = SimulatedCatch.like(history.stock, settings.catch, stock.years)
+    indices = index_models(settings.surveys, history, typical, stock.years)
+    notes += [text for index in indices for text in index.assumptions]
+    catch = SimulatedCatch.like(history, settings.catch, stock.years)
     notes += catch.assumptions(stock)
     return OperatingModel(
         settings=settings.model_copy(update={"conditioning": None}),
@@ -133,6 +136,7 @@ def build_model(
         recruitment=recruitment,
         recruit_factor=factor,
         surveys=surveys,
+        biomass_indices=indices,
         catch=catch,
         assumptions=(*notes, note),
         warnings=warnings,

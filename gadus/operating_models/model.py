@@ -7,6 +7,7 @@ from gadus.operating_models.biology.recruitment import (
     RecruitmentModel,
 )
 from gadus.operating_models.observation.catches import SimulatedCatch
+from gadus.operating_models.observation.indices import SimulatedIndex
 from gadus.operating_models.observation.surveys import SimulatedSurvey
 from gadus.operating_models.settings import OperatingModelSettings
 from gadus.stocks.stock import Stock
@@ -41,6 +42,7 @@ class OperatingModel:
     recruitment: RecruitmentModel
     recruit_factor: Array
     surveys: tuple[SimulatedSurvey, ...]
+    biomass_indices: tuple[SimulatedIndex, ...]
     catch: SimulatedCatch
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...] = ()

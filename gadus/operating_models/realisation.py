@@ -9,6 +9,7 @@ from gadus.core.arrays import Array
 from gadus.operating_models.biology.curves import ogive, vonb2_weight, with_pattern
 from gadus.operating_models.model import OperatingModel
 from gadus.operating_models.noise import Noise, autocorrelate
+from gadus.operating_models.observation.surveys import SimulatedSurvey
 from gadus.operating_models.schedules import range_mask
 from gadus.population.cohorts import Biology, State, baranov_catch, spawning_biomass
 from gadus.population.step import Recruits, step_again, step_years
@@ -57,12 +58,22 @@ class Realisation:
         stock = stock.between(self.years[0], self.years[len(state.numbers) - 1])
         surveys = tuple(
             survey.observe(state, errors, self.noise, self.years)
-            for survey, errors in zip(model.surveys, self._survey_errors, strict=True)
+            for survey, errors in zip(self._surveys, self._survey_errors, strict=True)
+        )
+        indices = tuple(
+            index.observe(state, self.stock, self.noise, self.draw)
+            for index in model.biomass_indices
         )
         assert stock.catch_weight is not None
         caught = baranov_catch(state.numbers, state.f, state.m)
         numbers, total = model.catch.observe(caught, stock.catch_weight, self._catch_errors)
-        return replace(stock, surveys=surveys, catch_numbers=numbers, catch_total=total)
+        return replace(
+            stock,
+            surveys=surveys,
+            biomass_indices=indices,
+            catch_numbers=numbers,
+            catch_total=total,
+        )
 
     def weight(self, timing: float) -> Array:
         """(years, ages) true weights at a fraction of the year, if there is a growth curve."""
@@ -152,9 +163,13 @@ class Realisation:
         )
 
     @cached_property
+    def _surveys(self) -> list[SimulatedSurvey]:
+        return [survey.of_draw(self.draw) for survey in self.model.surveys]
+
+    @cached_property
     def _survey_errors(self) -> list[Array]:
-        return [survey.errors(self.noise, self.years) for survey in self.model.surveys]
+        return [survey.errors(self.noise, self.years) for survey in self._surveys]
 
     @cached_property
     def _catch_errors(self) -> Array:
-        return self.model.catch.errors(self.noise, self.years)
+        return self.model.catch.errors(self.noise, self.years, self.draw)

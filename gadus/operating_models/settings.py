@@ -9,7 +9,7 @@ from gadus.core.errors import suggestion
 from gadus.core.setting_types import BlimSettings, Span, listed
 from gadus.core.settings import Settings
 from gadus.operating_models.schedules import ByYear, PositiveByYear
-from gadus.stocks.stock import Stock
+from gadus.stocks.stock import IndexKind, Stock
 
 CURVES = ("beverton-holt", "ricker", "hockey-stick")
 RESAMPLING = ("resampled", "resampled-per-spawner")
@@ -174,15 +174,26 @@ class SurveyErrors(Settings):
     error: Plugin | None = None
 
 
+class AddedSurvey(SurveyErrors):
+    """A new survey. With a `kind` it is a biomass index, which has no ages."""
+
+    kind: IndexKind | None = None
+
+
 class Surveys(SurveyErrors):
     """Settings for every survey, then for single ones that the stock has, and for new ones."""
 
     named: dict[str, SurveyErrors] = Field(default_factory=dict)
-    added: dict[str, SurveyErrors] = Field(default_factory=dict, max_length=20)
+    added: dict[str, AddedSurvey] = Field(default_factory=dict, max_length=20)
+
+    def own(self, name: str) -> dict[str, Any]:
+        """What the scenario gives for this survey alone."""
+        changes = self.named.get(name) or self.added.get(name) or SurveyErrors()
+        return {key: getattr(changes, key) for key in changes.model_fields_set - {"kind"}}
 
 
 class Catch(Settings):
-    """How catches are reported. By default they are exact."""
+    """How catches are reported. By default they are exact, unless the fit gives their errors."""
 
     sd: SdByAge = (0.0,)
     age_correlation: Correlation = 0.0

@@ -9,7 +9,16 @@ from gadus.population.cohorts import (
     log_survival_to_survey,
     spawning_biomass,
 )
-from gadus.stocks.stock import IndexKind
+from gadus.stocks.stock import BiomassIndex, IndexKind, Survey
+
+# These kinds follow the fishery, and say nothing of the stock's size by themselves.
+OF_THE_FISHERY = ("catch", "fbar")
+
+
+def as_survey(index: BiomassIndex) -> Survey:
+    """The index as a survey with a single column, for code that ages do not matter to."""
+    weight = None if index.weight is None else index.weight[:, None]
+    return Survey(name=index.name, index=index.index[:, None], timing=index.timing, weight=weight)
 
 
 def indexed_quantity(
@@ -34,7 +43,8 @@ def indexed_quantity(
     elif kind == "fbar":
         by_age = f * fbar_weights
     elif kind == "exploitable-biomass":
-        selection = f / f.sum(axis=-1, keepdims=True)
+        total = f.sum(axis=-1, keepdims=True)
+        selection = f / xp.where(total > 0, total, 1.0)  # nothing is exploitable in a closure
         by_age = selection * numbers * xp.exp(-(f + m) / 2) * biology.catch_weight
     else:
         midpoint = timing.mean(axis=-1, keepdims=True)

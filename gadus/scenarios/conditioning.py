@@ -11,6 +11,7 @@ from gadus.core.errors import InputError
 from gadus.dask_jobs.job import Job
 from gadus.estimators.fit import Fit
 from gadus.estimators.specification import EstimatorSpec
+from gadus.estimators.unused_indices import unused_index_notes
 from gadus.management.assessors import known_survey_only
 from gadus.operating_models.building import build_model, random_past_notes
 from gadus.operating_models.model import OperatingModel
@@ -91,6 +92,7 @@ def check_truth(cell: GridCell, folder: Path) -> OperatingModel:
     if cell.stock is not None and settings.conditioning is not None:
         estimator = _estimator(settings.conditioning, cell.stock, folder).estimator
         if not cell.stock.surveys and known_survey_only(estimator):
+            unused_index_notes(cell.stock, estimator.name)  # refuses a stock that has only those
             raise InputError(f"'{cell.stock.name}' has no survey at age. Add one to the stock.")
         m = cell.stock.natural_mortality
         stand_in = Fit(

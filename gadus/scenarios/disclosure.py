@@ -9,6 +9,7 @@ from gadus.core.wording import number_range, spans
 from gadus.management.implementation import Implementation
 from gadus.operating_models.biology.survival import NEGLIGIBLE
 from gadus.operating_models.model import OperatingModel
+from gadus.operating_models.observation.indices import SimulatedIndex
 from gadus.operating_models.observation.surveys import SimulatedSurvey
 from gadus.operating_models.settings import OperatingModelSettings, Surveys
 from gadus.population.cohorts import State
@@ -33,6 +34,8 @@ def disclose(
     ]
     for survey in model.surveys:
         facts += _survey(survey, model.settings.surveys, seen)
+    for index in model.biomass_indices:
+        facts += _index(index, seen)
     facts += _catch(model, seen)
     if fleet:
         facts += _fleet(fleet)
@@ -113,11 +116,7 @@ def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
         return
     offset = np.zeros_like(design.index) if design.log_offset is None else design.log_offset
     catchability = (survey.catchability / np.exp(offset))[seen][np.ix_(years, ages)]
-    drift = catchability[:, 0] / catchability[0, 0]
-    if not np.allclose(drift, 1):
-        yield HIDDEN, f"{name}: catchability drifts, at {_range(drift)} times its first value."
-    else:
-        yield GIVEN, f"{name}: catchability has no unknown trend."
+    yield _drift(name, catchability[:, 0])
     if np.ptp(offset[seen][observed]):
         yield GIVEN, f"{name}: the exact size of its known changes in catchability."
 
@@ -132,6 +131,8 @@ def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
         else:
             yield HIDDEN, f"{name}: the stated pattern of catchability at age is wrong."
 
+    if survey.plus_column is not None and observed[:, survey.plus_column].any():
+        yield HIDDEN, f"{name}: its oldest age holds all older fish, which the data do not state."
     if not np.allclose(survey.power[ages], 1):
         yield HIDDEN, f"{name} follows abundance to the power {_range(survey.power[ages])}."
     sd = survey.sd[seen][observed]
@@ -149,14 +150,43 @@ def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
         yield GIVEN, f"{name} has no random error."
 
 
+def _drift(name: str, catchability: Array) -> tuple[str, str]:
+    drift = catchability / catchability[0]
+    if np.allclose(drift, 1):
+        return GIVEN, f"{name}: catchability has no unknown trend."
+    return HIDDEN, f"{name}: catchability drifts, at {_range(drift)} times its first value."
+
+
+def _index(index: SimulatedIndex, seen: slice) -> Facts:
+    name, observed = f"Survey '{index.design.name}'", np.isfinite(index.design.index[seen, 0])
+    if not observed.any():
+        return
+    yield GIVEN, f"{name}: that it is an index of {index.kind}."
+    yield _drift(name, index.drift[seen][observed])
+    if not np.allclose(index.power, 1):
+        yield HIDDEN, f"{name} follows {index.kind} to the power {np.median(index.power):.2f}."
+    sd = np.median(index.sd) * index.relative_sd[seen][observed]
+    if sd.any():
+        yield HIDDEN, f"{name} has errors of log sd {_range(sd)}."
+    else:
+        yield GIVEN, f"{name} has no random error."
+
+
 def _catch(model: OperatingModel, seen: slice) -> Facts:
     catch, years = model.catch, model.stock.years[seen]
-    reported, unaged = catch.reported[seen], ~catch.at_age[seen]
+    reported, unknown = catch.reported[seen], ~catch.total[seen]
+    unaged = ~catch.at_age[seen] & ~unknown
     faults = []
     if not np.allclose(reported, 1):
         faults.append(f"Reported catch is {_range(reported)} times the true catch.")
-    if catch.sd.any():
-        faults.append(f"Catch at age has errors of log sd {_range(catch.sd)}.")
+    if catch.scaled.any():
+        faults.append(
+            f"In {spans(model.stock.years[catch.scaled])} the fit's catch scaling makes reported "
+            f"catch {_range(catch.typical_share)} times the removals."
+        )
+    if catch.typical_sd.size:
+        correlated = ", correlated between ages" if catch.settings.age_correlation else ""
+        faults.append(f"Catch at age has errors of log sd {_range(catch.typical_sd)}{correlated}.")
     if sd := catch.settings.year_effect_sd:
         faults.append(f"Catches have year effects of log sd {sd:g}.")
     if (sd := catch.settings.total_sd) and unaged.any():
@@ -165,6 +195,8 @@ def _catch(model: OperatingModel, seen: slice) -> Facts:
         yield HIDDEN, fault
     if unaged.any():
         yield HIDDEN, f"The ages of the catch in {spans(years[unaged])}."
+    if unknown.any():
+        yield HIDDEN, f"The catch of {spans(years[unknown])}."
     if not faults:
         yield GIVEN, "The exact catches."
 

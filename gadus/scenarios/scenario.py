@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from gadus.estimators.estimator import Estimator
-from gadus.operating_models.settings import OperatingModelSettings
+from gadus.operating_models.observation.catches import FITTED
+from gadus.operating_models.settings import Catch, OperatingModelSettings
 from gadus.stocks.stock import Stock
 from gadus.storage.fingerprint import fingerprint
 
@@ -54,6 +55,11 @@ class Scenario(Generic[Kind]):
 
 
 def _described(value: Any) -> Any:
+    if isinstance(value, Catch):
+        # Left out, these come from the fit. So a 0 that is written down describes another truth.
+        given = [key for key in FITTED if key in value.model_fields_set]
+        zeros = [key for key in given if getattr(value, key) == getattr(Catch(), key)]
+        return _described(dict(value)) | ({"set_to_zero": zeros} if zeros else {})
     if hasattr(type(value), "model_fields"):
         # Where a stock's files lie does not matter; their content is among the inputs.
         return {key: _described(item) for key, item in value if key != "stock"}

@@ -9,6 +9,7 @@ from gadus.core.errors import InputError
 from gadus.core.setting_types import along_ages
 from gadus.estimators.blank_years import without_blank_years
 from gadus.estimators.fit import usable_blim
+from gadus.estimators.unused_indices import unused_index_notes
 from gadus.stocks.stock import STOCK_TABLES, SURVEY_TABLES, Stock
 
 MIN_YEARS = 5
@@ -22,9 +23,10 @@ def surveyed_part(
 
     The first survey of the result has a catchability pattern, and sets the scale.
     """
+    unused = unused_index_notes(stock, model)
     stock, blank = without_blank_years(stock)
     stock, notes = _usable_surveys(stock, model, log_catchability)
-    notes += blank
+    notes += blank + unused
     seen = np.any([survey.adjusted_index > 0 for survey in stock.surveys], axis=0)
     rich = np.flatnonzero(seen.sum(axis=1) >= 2)
     ages = np.flatnonzero(seen[rich[0] :].any(axis=0)) if rich.size else rich

@@ -17,6 +17,7 @@ from gadus.estimators.convergence import FALLBACK_FAILED, FALLBACK_USED
 from gadus.estimators.estimator import Estimator, FitContext
 from gadus.estimators.fit import Fit, reported_quantities
 from gadus.estimators.series import Series
+from gadus.estimators.unused_indices import unused_index_notes
 from gadus.estimators.vpa.approximation import VpaWarmStart, approximate_vpa
 from gadus.estimators.vpa.model import log_posterior
 from gadus.estimators.vpa.problem import VpaProblem, build_problem
@@ -49,6 +50,7 @@ def fit_vpa(stock: Stock, settings: VpaSettings, context: FitContext) -> Fit:
     horizon = context.horizon if settings.method == "nuts" else None
     f_year_room = previous.warm_start.f_year_room if previous else 0
     stock, notes = without_blank_years(stock)
+    notes += unused_index_notes(stock, "bayesian-vpa")
     problem = build_problem(stock, settings, horizon, f_year_room)
     gaussian = approximate_vpa(problem, previous, context)
     if not _is_usable(gaussian) and (previous or context.jitter):

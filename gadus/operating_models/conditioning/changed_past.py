@@ -70,6 +70,12 @@ def anchored(history: History, anchor: Anchor) -> History:
             replace(survey, catchability=survey.catchability / scale**survey.power)
             for survey in history.survey_fits
         ),
+        index_fits=tuple(
+            replace(index, catchability=index.catchability / scale**index.power)
+            if index.kind != "fbar"
+            else index
+            for index in history.index_fits
+        ),
         assumptions=(*history.assumptions, note),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
 from gadus.core.randomness import rng_for
-from gadus.estimators.fit import Fit, SurveyFit
+from gadus.estimators.fit import CatchFit, Fit, IndexFit, JointDraws, SurveyFit
 from gadus.operating_models.schedules import appended
 from gadus.operating_models.settings import Conditioning
 from gadus.population.cohorts import Biology, State
@@ -23,6 +23,7 @@ class History:
     estimates: the fit's point estimates, (years, ages).
     survival_sd: (ages,) or (draws, ages), if the fit states it.
     survey_only: whether F is only Z - M, and M is lowered wherever Z was under it.
+    joint: the draws as the fit gave them, if each has its own parameters of surveys and catches.
     """
 
     stock: Stock
@@ -34,6 +35,9 @@ class History:
     estimates: State | None = None
     survival_sd: Array | None = None
     survey_fits: tuple[SurveyFit, ...] = ()
+    index_fits: tuple[IndexFit, ...] = ()
+    catch_fit: CatchFit | None = None
+    joint: JointDraws | None = None
     recent_years: int = 1
     assumptions: tuple[str, ...] = ()
 
@@ -59,22 +63,13 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
         bank = fit.draw(settings.draws, rng_for(seed, "conditioning"))
         source = f"one of {settings.draws} joint draws from"
     else:
-        bank = State(point.numbers[None], point.f[None], point.m[None])
+        bank = replace(fit, sampler=None).draw(1, rng_for(seed, "conditioning"))
         source = "the estimates of"
     if not all(np.isfinite(part).all() for part in (bank.numbers, bank.z)):
         raise InputError(
             f"conditioning: the {fit.model} fit to '{stock.name}' is not finite "
             f"({fit.message or 'too uncertain'}). Find settings that work with `gadus fit`."
         )
-    survival_sd = point.survival_sd if bank.survival_sd is None else bank.survival_sd
-    if survival_sd is not None:
-        survival_sd, shape = np.asarray(survival_sd, dtype=float), bank.numbers[:, 0].shape
-        usable = np.isfinite(survival_sd) & (survival_sd >= 0)
-        if survival_sd.shape not in (shape, shape[1:]) or not usable[..., 1:].all():
-            raise InputError(
-                f"conditioning.model: the survival_sd of '{fit.model}' must be a finite number, "
-                f"not negative, for each of {len(stock.ages)} ages, or for each draw and age."
-            )
     notes = [f"The true past of {stock.name} is {source} its {fit.model} fit."]
     if settings.anchor is not None:
         if fit.absolute:
@@ -94,10 +89,13 @@ def fitted_history(fit: Fit, settings: Conditioning, seed: int) -> History:
         m=np.array(np.broadcast_to(bank.m, bank.f.shape), dtype=float),
         numbers=np.array(bank.numbers, dtype=float),
         estimates=State(*(np.array(t, dtype=float) for t in (point.numbers, point.f, point.m))),
-        survival_sd=survival_sd,
+        survival_sd=bank.survival_sd,
         absolute=fit.absolute or settings.anchor is not None,
         survey_only=not fit.absolute,
         survey_fits=fit.surveys,
+        index_fits=fit.biomass_indices,
+        catch_fit=fit.catch,
+        joint=bank if isinstance(bank, JointDraws) else None,
         recent_years=min(settings.recent_years, len(stock.years)),
         assumptions=tuple(notes),
     )
@@ -115,6 +113,7 @@ def continued_stock(stock: Stock, recent: Biology, recent_years: int, future_yea
         natural_mortality=appended(m, m[-recent_years:].mean(axis=0), future_years),
         **biology,
         surveys=(),
+        biomass_indices=(),
         catch_numbers=None,
         catch_total=None,
         sampled_weight=None,

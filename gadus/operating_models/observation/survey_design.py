@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.core.errors import InputError
 from gadus.operating_models.schedules import appended, range_mask, year_mask
 from gadus.operating_models.settings import SurveyErrors
-from gadus.stocks.stock import Survey
+from gadus.population.indices import as_survey
+from gadus.stocks.stock import Stock, Survey
 
 # A survey goes on into the future if it ran within this many years of the latest one.
 LAPSE = 3
@@ -35,8 +37,15 @@ def cycle(survey: Survey) -> int:
     return int(gaps[0]) if len(gaps) > 1 and (gaps == gaps[0]).all() else 1
 
 
+def goes_on(survey: Survey, stock: Stock) -> bool:
+    """Whether it had not lapsed when the latest of the stock's surveys ran."""
+    every = [*stock.surveys, *map(as_survey, stock.biomass_indices)]
+    latest = max(map(last_row, every), default=0)
+    return last_row(survey) > latest - max(LAPSE, cycle(survey))
+
+
 def continued_design(
-    survey: Survey, settings: SurveyErrors, ages: Array, years: Array, goes_on: bool
+    survey: Survey, settings: SurveyErrors, ages: Array, years: Array, continues: bool
 ) -> Survey:
     """The real survey's gaps, timing, offsets and weights, continued as in its last years."""
     future, last = len(years) - len(survey.index), last_row(survey)
@@ -45,7 +54,7 @@ def continued_design(
         return appended(table, table[last], future)
 
     weights = survey.weights
-    weights = appended(weights, goes_on * weights[: last + 1][-LAPSE:].max(axis=0), future)
+    weights = appended(weights, continues * weights[: last + 1][-LAPSE:].max(axis=0), future)
     rows = np.arange(len(years))
     running = (rows < len(survey.index)) | ((rows - last) % cycle(survey) == 0)
     running &= range_mask(settings.years, years, "surveys.years")
@@ -59,3 +68,41 @@ def continued_design(
         log_offset=None if survey.log_offset is None else held(survey.log_offset),
         weight=None if survey.weight is None else weights,
     )
+
+
+def relative_sd(design: Survey, fitted: Array | None) -> Array:
+    """(years, ages) the sd of each observation over the survey's: as `fitted`, or 1 / √weight."""
+    if fitted is None:
+        return 1 / np.sqrt(np.where(design.weights > 0, design.weights, 1.0))
+    return continued_sd(fitted, len(design.index))
+
+
+def continued_sd(fitted: Array, years: int) -> Array:
+    """A fit's (years, ages) relative sds. Gaps and the future take the median of the last ones."""
+    known = [column[np.isfinite(column)][-LAPSE:] for column in fitted.T]
+    recent = np.array([np.median(last) if last.size else 1.0 for last in known])
+    return appended(np.where(np.isfinite(fitted), fitted, recent), recent, years - len(fitted))
+
+
+def future_notes(label: str, design: Survey, real: Survey) -> list[str]:
+    """A sentence unless the survey simply goes on every year."""
+    future = design.index[len(real.index) :]
+    if not future.size:
+        return []
+    if np.isnan(future).all():
+        return [f"{label} does not go on into the future."]
+    if cycle(real) > 1:
+        return [f"{label} goes on every {cycle(real)} years, as it has recently."]
+    if (recent_gaps(real) > 1).any():
+        return [
+            f"{label} has missed some recent years, in no regular cycle, and is taken to be "
+            "annual in future. List any years that it will miss in its missing_years."
+        ]
+    return []
+
+
+def check_observed(design: Survey) -> None:
+    if np.isnan(design.index).all():
+        raise InputError(
+            f"surveys: '{design.name}' is left with no observations. Widen its years or ages."
+        )
