@@ -13,6 +13,8 @@ from gadus.stocks.stock import BiomassIndex, IndexKind, Survey
 
 # These kinds follow the fishery, and say nothing of the stock's size by themselves.
 OF_THE_FISHERY = ("catch", "fbar")
+# These kinds are 0 in a year without fishing.
+NEED_FISHING = (*OF_THE_FISHERY, "exploitable-biomass")
 
 
 def as_survey(index: BiomassIndex) -> Survey:

@@ -62,18 +62,31 @@ def test_a_loop_refits_one_compiled_form_and_follows_the_truth(stock, tmp_path, 
         forms.append((model, shocks.shape, len(parameters)))
         return fit_marginal(model, problem, parameters, shocks, **options)
 
+    def closed_at_first(status):
+        return 0.0 if status.year == 2026 else 0.3
+
     monkeypatch.setattr(fitting, "fit_marginal", recorded)
     scenario = {
         "conditioning": conditioning(stock, preset="sam", settings=SETTINGS),
-        "procedures": [procedure("ices", "hockey-stick", "state-space", fbar=0.3)],
+        "procedures": [procedure("steps", closed_at_first, "state-space")],
         "loop": {"years": 3},
+        # The closure must neither change the form nor spoil the fit of a catch rate.
+        "surveys": {"added": {"rate": {"kind": "exploitable-biomass"}}},
     }
     rows = gadus.run(scenario, replicates=2, workers=0, out=tmp_path, progress=False).replicates()
     assert not rows["failed"].any()
+    assert (rows["catch"] == 0).sum() == 2
     assert np.abs(np.log(rows["perceived_ssb_over_blim"] / rows["ssb_over_blim"])).mean() < 0.4
     refits = forms[1:]
     assert len(refits) >= 6
     assert len(set(refits)) == 1
+
+
+def test_a_catch_rate_in_a_year_without_catch_is_refused(stock):
+    rate = replace(stock.biomass_indices[0], kind="exploitable-biomass")
+    caught = stock.catch_numbers * (stock.years != 2012)[:, None]
+    with pytest.raises(InputError, match=r"needs a fishery.*no catch in 2012"):
+        STATE_SPACE.fit(replace(stock, biomass_indices=(rate,), catch_numbers=caught))
 
 
 def test_results_with_exact_catches_are_not_resumed_with_the_errors_of_the_fit():

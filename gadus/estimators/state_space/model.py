@@ -231,7 +231,8 @@ class CatchAtAgeModel(Model):
         for row, kind in enumerate(self.index_kinds, start=1 + surveys):  # (6)
             timing, weights = data.timing[..., row, :], np.array(self.fbar_weights)
             quantity = indexed_quantity(kind, xp.exp(now.log_n), f, m, biology, timing, weights)
-            rows.append(xp.log(quantity + 1e-300)[..., None, None] + np.zeros((1, len(weights))))
+            quantity = xp.where(quantity > 0, quantity, 1.0)  # it is not observed in a closure
+            rows.append(xp.log(quantity)[..., None, None] + np.zeros((1, len(weights))))
         log_value = by_key(theta.log_q, self.q_keys) + self.power(theta) * xp.concatenate(
             rows, axis=-2
         )

@@ -16,6 +16,7 @@ from gadus.estimators.state_space.settings import (
     StateSpaceSettings,
     SurveySettings,
 )
+from gadus.population.indices import NEED_FISHING
 from gadus.stocks.stock import Stock
 
 MIN_YEARS, MIN_AGES = 5, 2
@@ -201,6 +202,7 @@ def observations(
     """The tables of every year. `fished` (years, ages) is 0 where F is known to be 0."""
     values = np.stack([fleet.values for fleet in fleets], axis=1)
     values[:, 0] = np.where(fished, values[:, 0], np.nan)
+    _check_closures(stock, fleets, fished)
     observed = values > 0
     # A zero is taken to lie below the smallest value that the fleet has had at that age.
     limit = np.where(observed, values, np.inf).min(axis=0)
@@ -236,6 +238,19 @@ def closed_years(stock: Stock) -> Array:
     no_total = np.zeros_like(known) if stock.catch_total is None else stock.catch_total == 0
     has_total = np.zeros_like(known) if stock.catch_total is None else stock.catch_total > 0
     return np.where(known, ~(stock.catch_numbers > 0).any(axis=1) & ~has_total, no_total)
+
+
+def _check_closures(stock: Stock, fleets: list[Fleet], fished: Array) -> None:
+    """Refuse an index that follows the fishery in a year that had none."""
+    indices = [fleet for fleet in fleets if fleet.role == "index"]
+    for fleet, index in zip(indices, stock.biomass_indices, strict=True):
+        kind, closed = fleet.settings.kind or index.kind, ~fished.any(axis=1)
+        if kind in NEED_FISHING and (impossible := closed & (fleet.values[:, 0] > 0)).any():
+            raise InputError(
+                f"Survey '{fleet.name}' is an index of {kind}, which needs a fishery, but "
+                f"'{stock.name}' has no catch in {spans(stock.years[impossible])}. Remove the "
+                "index of those years, or change its kind."
+            )
 
 
 def _previous(observed: Array) -> Array:
