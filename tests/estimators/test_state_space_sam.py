@@ -85,6 +85,16 @@ def test_exact_catches_give_an_sd_at_its_edge_and_that_is_a_result(seed):
     assert fit.catch.sd.max() < 0.1
 
 
+def test_a_steady_f_needs_no_correlation_of_its_steps():
+    fits = []
+    for seed in range(4):
+        stock, n, _ = state_space_stock(seed, f_steps=0)
+        fits.append(fitted(STATE_SPACE, stock, "sam"))
+        assert fits[-1].converged, fits[-1].message
+        assert np.log(fits[-1].state.numbers / n).std() < 0.2
+    assert any("estimated at zero: sd_f_step" in fit.message for fit in fits)
+
+
 def test_a_generated_stock_matches_the_committed_tmb_result():
     """`python benchmarks/against_tmb.py --write-reference` makes that file."""
     tmb = pd.read_csv(Path(__file__).parents[1] / "data/state_space_tmb.csv")

@@ -5,7 +5,9 @@ import numpy as np
 from gadus.stocks.stock import Blim, Stock, Survey
 
 
-def state_space_stock(seed, years=25, ages=5, noise=1.0, year_effect_sd=0.0, first_age=1):
+def state_space_stock(
+    seed, years=25, ages=5, noise=1.0, year_effect_sd=0.0, first_age=1, f_steps=1.0
+):
     """The stock, with its true N and F. `noise` multiplies the sds of survival and observation."""
     rng = np.random.default_rng(seed)
     m = np.tile(np.append(0.4, np.full(ages - 1, 0.2)), (years, 1))
@@ -14,7 +16,7 @@ def state_space_stock(seed, years=25, ages=5, noise=1.0, year_effect_sd=0.0, fir
     n = np.zeros((years, ages))
     n[0] = 1e5 * np.exp(rng.normal(0, 0.3, ages) - 0.6 * np.arange(ages))
     for y in range(1, years):
-        log_f[y] = log_f[y - 1] + rng.normal(0, 0.1) + rng.normal(0, 0.06, ages)
+        log_f[y] = log_f[y - 1] + f_steps * (rng.normal(0, 0.1) + rng.normal(0, 0.06, ages))
         log_f[y, -1] = log_f[y, -2]
         alive = n[y - 1] * np.exp(-np.exp(log_f[y - 1]) - m[y - 1])
         n[y, 0] = n[y - 1, 0] * np.exp(rng.normal(0, 0.35))

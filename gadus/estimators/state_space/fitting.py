@@ -8,6 +8,7 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.core.randomness import rng_for
 from gadus.estimators.estimator import FitContext
+from gadus.estimators.likelihood import ZERO_SD
 from gadus.estimators.state_space.model import (
     CURVES,
     NONE,
@@ -71,7 +72,10 @@ def estimate(
             return StateSpaceSolution(setup, result)
     if setup.model.recruitment == "hockey-stick":
         setup = _with_best_break(setup, stock)
-    return StateSpaceSolution(setup, _fit(setup))
+    result = _fit(setup)
+    if result.message and (simpler := _without_idle_correlations(setup, result)):
+        setup, result = simpler, _fit(simpler)
+    return StateSpaceSolution(setup, result)
 
 
 def _fit(setup: StateSpaceSetup, restart: Restart | None = None) -> LaplaceFit:
@@ -246,6 +250,21 @@ def _with_best_break(setup: StateSpaceSetup, stock: Stock) -> StateSpaceSetup:
     values[place] = np.log(np.append(curve.slope * curve.scale, curve.scale))
     parameters = [replace(p, start=float(v)) for p, v in zip(setup.parameters, values, strict=True)]
     return replace(setup, parameters=parameters, shocks=first.restart.shocks)
+
+
+def _without_idle_correlations(
+    setup: StateSpaceSetup, result: LaplaceFit
+) -> StateSpaceSetup | None:
+    """The model with no correlation for shocks whose sds all came out as 0, if there are any."""
+    theta = setup.problem.naming.theta(result.values)
+    place = setup.problem.naming.theta(np.arange(len(setup.parameters)))
+    pairs = ((theta.sd_f, place.f_correlation), (theta.sd_year, place.year_correlation))
+    idle = [int(i) for sds, i in pairs if setup.parameters[i].estimated and (sds < ZERO_SD).all()]
+    parameters = [
+        replace(p, estimated=False, start=0.0) if i in idle else p
+        for i, p in enumerate(setup.parameters)
+    ]
+    return replace(setup, parameters=parameters) if idle else None
 
 
 def _jittered(setup: StateSpaceSetup, context: FitContext) -> StateSpaceSetup:
