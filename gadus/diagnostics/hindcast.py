@@ -72,11 +72,14 @@ def hindcast(
         frames += [rows for rows in found.values() if not rows.empty]
         if lacking := [f"'{name}'" for name, rows in found.items() if rows.empty]:
             failures[year] = f"Without the surveys of {year}, it predicts no {', '.join(lacking)}."
+    if previous is None:
+        last = max(failures)
+        raise InputError(f"Every refit of the hindcast failed. That for {last}: {failures[last]}")
     if not frames:
         raise InputError(
             f"'{fit.model}' cannot be hindcast, as it predicted none of the indices that were "
-            f"hidden from it. {failures[max(failures)].rstrip('.')}. A hindcast needs a model "
-            "that estimates the stock in a year without a survey. Run a retrospective instead."
+            f"hidden from it. A hindcast needs a model that estimates the stock in a year without "
+            "a survey. Run a retrospective instead."
         )
     table, order = pd.concat(frames), {survey.name: i for i, survey in enumerate(targets)}
     table = table.sort_values("survey", key=lambda names: names.map(order), kind="stable")

@@ -85,6 +85,14 @@ def test_a_failed_refit_is_reported_and_left_out():
     assert "failed in 2004" in fit.verdict
 
 
+def test_when_every_refit_fails_the_error_gives_the_models_reason():
+    fit = gadus.fit(
+        lambda stock: replace(fit_means(stock), converged=False, message="stuck"), STOCK
+    )
+    with pytest.raises(gadus.InputError, match=r"Every refit .* 2024: stuck$"):
+        fit.hindcast(1)
+
+
 @pytest.mark.parametrize("years", [0, 23, 2.5])
 def test_an_impossible_number_of_years_is_refused(years):
     with pytest.raises(gadus.InputError, match="Ask for 1 to 22"):
