@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from separable_stocks import fitted
+from separable_stocks import fitted, with_survey
 from state_space_stocks import state_space_stock
 
 from gadus.core.errors import InputError
@@ -67,6 +67,35 @@ def test_an_old_model_cfg_gives_its_keys_also_where_fleets_share_them():
 def test_states_of_f_are_ordered_by_their_keys_as_their_correlation_counts_them():
     model = setup_of(with_config(keyLogFsta=f"2 0 1 1 1\n{NO_KEYS}\n{NO_KEYS}"), "sam").model
     assert model.f_keys == (2, 0, 1, 1, 1)
+
+
+def test_harmless_oddities_of_real_files_are_accepted():
+    oddities = {
+        "hockeyStickCurve": "20",
+        "fixVarToWeight": "FALSE",
+        "keyVarF": f"0 1 1 -1 -1\n{NO_KEYS}\n{NO_KEYS}",
+        "keyCorObs": "NA NA NA NA\nNA NA NA NA\nNA NA NA -1",
+        "keyScaledYears": "1990 2004",
+    }
+    setup = setup_of(with_config(**oddities), "sam")
+    assert np.max(setup.model.neighbour_keys) == -1
+    assert np.flatnonzero(setup.problem.steps.data.scaling.any(axis=(1, 2))).tolist() == [4]
+
+
+def test_an_age_without_data_changes_nothing_for_the_other_ages():
+    changes = {"maxAgePlusGroup": "1 0 1", "keyCorObs": "NA NA NA NA\n0 1 2 3\nNA NA NA -1"}
+    stock = with_config(**changes)
+    spring, autumn = (survey.index.copy() for survey in stock.surveys)
+    spring[:, 1], autumn[:, 3] = 0, np.nan
+    catch = np.where(stock.ages == 5, 0, stock.catch_numbers)
+    stock = with_survey(with_survey(stock, index=spring), 1, index=autumn)
+    setup = setup_of(replace(stock, catch_numbers=catch), "sam")
+    assert setup.model.summed_from == (-1, 3)  # age 3 has not become the plus group
+    assert setup.model.f_keys == (0, 1, 2, 2, 2)
+    links = [p for p in setup.parameters if p.name.startswith("age_correlation")]
+    assert [p.estimated or p.start for p in links] == [True, 1.0, True, True]
+    free = [p.estimated for p in setup.parameters if p.name.startswith("unstructured")]
+    assert free == [True] * 3
 
 
 def test_without_a_file_the_preset_has_sams_defaults_and_changes_overlay_a_file():

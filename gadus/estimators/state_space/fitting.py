@@ -174,12 +174,7 @@ def _model(
             for row, (fleet, ages) in enumerate(zip(fleets, with_errors, strict=True))
             if fleet.settings.correlation == "unstructured" and ages.size > 1
         ),
-        summed_from=tuple(
-            int(s.columns[-1])
-            if s.settings.plus_group and s.columns[-1] < stock.ages.size - 1
-            else NONE
-            for s in surveys
-        ),
+        summed_from=tuple(_plus_age(survey, stock) for survey in surveys),
         index_kinds=tuple(
             fleet.settings.kind or index.kind
             for fleet, index in zip(indices, stock.biomass_indices, strict=True)
@@ -188,6 +183,16 @@ def _model(
         has_censored=settings.zeros == "censored",
         has_totals=bool(data.total.any()),
     )
+
+
+def _plus_age(survey: Fleet, stock: Stock) -> int:
+    """The column that also holds the stock's older ages. Named groups know it without any data."""
+    groups, oldest = survey.settings.catchability_groups, int(survey.columns[-1])
+    if isinstance(groups, dict):
+        oldest = max(
+            [oldest, *(age - int(stock.ages[0]) for ages in groups.values() for age in ages)]
+        )
+    return oldest if survey.settings.plus_group and oldest < stock.ages.size - 1 else NONE
 
 
 def _years(
@@ -203,7 +208,11 @@ def _years(
     rows, padding = np.minimum(steps, stock.years.size - 1), steps >= stock.years.size
 
     def conditions(rows: Array) -> YearConditions:
-        return YearConditions(stock.natural_mortality[rows], fished[rows], Biology.of(stock, rows))
+        biology = Biology.of(stock, rows)
+        if stock.catch_weight is not None:  # a stated weight of 0 counts as such, as in SAM
+            stated = np.where(stock.catch_weight[rows] == 0, 0.0, biology.catch_weight)
+            biology = biology._replace(catch_weight=stated)
+        return YearConditions(stock.natural_mortality[rows], fished[rows], biology)
 
     padded = Observations(*(table[rows] for table in data))
     for table in (padded.observed, padded.censored, padded.previous, padded.total):

@@ -7,6 +7,7 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.estimators.state_space.model import (
     CatchAtAgeModel,
+    Observations,
     StateSpaceTheta,
     StateSpaceYear,
 )
@@ -71,7 +72,7 @@ def declare_theta(
         (f, data.observed[:, row].sum(axis=1)) for row, f in enumerate(fleets) if f.role == "survey"
     ]
     unstructured = [
-        (fleets[row].name, start + a, start + b, counts[row, start:stop].min())
+        (fleets[row].name, start + a, start + b, counts[row, [start + a, start + b]].min())
         for row, start, stop in model.unstructured
         for a, b in zip(*np.tril_indices(stop - start, -1), strict=True)
     ]
@@ -116,18 +117,7 @@ def declare_theta(
             Parameter(f"extra_sd[{name}]", 1.0, "sd", bool(n > 0), None, 2 + n)
             for name, n in zip(names["extra_sd"], inflated, strict=True)
         ],
-        neighbour_correlation=[
-            Parameter(
-                f"age_correlation[{name}]",
-                0.4,
-                "bounded",
-                n > 0,
-                None,
-                2 + n / 2,
-                (1e-9, NEARLY_ONE),
-            )
-            for name, n in each(sharing.neighbours, counts)
-        ],
+        neighbour_correlation=_neighbour_correlations(sharing.neighbours, data),
         unstructured=[
             Parameter(
                 f"unstructured[{name}, ages {a + model.first_age} and {b + model.first_age}]",
@@ -152,6 +142,18 @@ def declare_theta(
         ),
     )
     return theta._replace(log_q=_catchabilities(model, theta, sharing.q, years, states))
+
+
+def _neighbour_correlations(neighbours: Sharing, data: Observations) -> list[Parameter]:
+    """Across an age without data only the product of two is known, so the second is held at 1."""
+    from_age = data.previous.sum(axis=(0, 2))  # how often each age is followed by an observed one
+    bounds = (1e-9, NEARLY_ONE)
+    return [
+        Parameter(
+            f"age_correlation[{name}]", 0.4 if n else 1.0, "bounded", n > 0, None, 2 + n / 2, bounds
+        )
+        for name, n in zip(neighbours.names, neighbours.totals(from_age).tolist(), strict=True)
+    ]
 
 
 def _recruitment(

@@ -173,7 +173,9 @@ class _Fitted:
 
     def series(self) -> dict[str, Series]:
         stock, state = self.stock, self.estimate
-        caught = baranov_catch(state.numbers, state.f, state.m) * stock.filled_catch_weight
+        caught = (
+            baranov_catch(state.numbers, state.f, state.m) * self.years.now.biology.catch_weight
+        )
         estimates = stock_quantities(state, stock) | {"catch": caught.sum(axis=1)}
         conditions, blim = self.solution.setup.problem.steps.now, usable_blim(stock, absolute=True)
         return reported_series(
@@ -277,7 +279,7 @@ class _Fitted:
     def total_catch(self, removals: Series) -> pd.DataFrame:
         """The reported catch in weight beside the estimated removals, up to the last catch."""
         stock = self.stock
-        reported = (self.fleets[0].values * stock.filled_catch_weight)[
+        reported = (self.fleets[0].values * self.years.now.biology.catch_weight)[
             :, self.fleets[0].columns
         ].sum(axis=1)
         if stock.catch_total is not None:

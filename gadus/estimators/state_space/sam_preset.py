@@ -37,7 +37,7 @@ LACKING = {
     "initState": ("a density for the first year's states", _ZERO),
     "keyVarLogP": ("larval components", _NO_KEY),
 }
-# These have no effect while the latent processes above are off.
+# These belong to latent processes and smooth hockey sticks, which are refused where they are on.
 _IDLE = {
     *(
         f"key{of}{part}"
@@ -45,6 +45,7 @@ _IDLE = {
         for part in ("Mean", "ObsVar")
     ),
     "keyMatureMean",
+    "hockeyStickCurve",
 }
 _READ = {
     *("minAge", "maxAge", "maxAgePlusGroup", "fbarRange", "keyLogFsta", "keyVarF", "corFlag"),
@@ -77,6 +78,8 @@ class _Config:
         assert stock.sam_config is not None
         self.stock, self.surveys = stock, stock.sam_config.fleets
         self.ages, self.count = stock.ages.tolist(), 1 + len(self.surveys)
+        indices = {index.name for index in stock.biomass_indices}
+        self.index_rows = [row for row, name in enumerate(self.surveys, 1) if name in indices]
         self.blocks = config_blocks(stock.sam_config.text)
         if "keyLogFsta" not in self.blocks:
             raise self.error("keyLogFsta", "is missing. Use a file that SAM's saveConf() wrote.")
@@ -182,31 +185,30 @@ class _Config:
             "fixVarToWeight", self.count if len(self.words("fixVarToWeight")) > 1 else 1, 0
         )
         kinds = self.numbers("keyBiomassTreat", self.count)
-        indices = {index.name for index in self.stock.biomass_indices}
         fleets = []
         for row, name in enumerate((None, *self.surveys)):
             fleet = {
-                "sd_groups": self.groups("keyVarObs", self.table("keyVarObs")[row]),
+                "sd_groups": self.of_fleet("keyVarObs", row),
                 "correlation": self.choice("obsCorStruct", structures[row], CORRELATIONS),
                 "weights_are_variances": bool(variances[row % variances.size] == 1),
             }
             if fleet["correlation"] == "ar":
-                pairs = self.table("keyCorObs", len(self.ages) - 1)[row]
-                fleet["correlation_groups"] = self.groups("keyCorObs", pairs)
+                pairs = self.groups("keyCorObs", self.table("keyCorObs", len(self.ages) - 1)[row])
+                fleet |= {"correlation_groups": pairs} if pairs != {} else {"correlation": "none"}
             if name is not None:
-                fleet["catchability_groups"] = self.groups(
-                    "keyLogFpar", self.table("keyLogFpar")[row]
-                )
-                fleet["power_groups"] = self.groups("keyQpow", self.table("keyQpow")[row])
+                fleet["catchability_groups"] = self.of_fleet("keyLogFpar", row)
+                fleet["power_groups"] = self.of_fleet("keyQpow", row)
                 fleet["plus_group"] = self.plus_groups()[row] == 1
-            if name in indices and kinds[row] >= 0:
+            if row in self.index_rows and kinds[row] >= 0:
                 fleet["kind"] = self.choice("keyBiomassTreat", kinds[row], INDEX_KINDS)
-                if fleet["kind"] not in ("ssb", "exploitable-biomass") and fleet["power_groups"]:
-                    raise self.error(
-                        "keyQpow", f"gives '{name}' a power that SAM ignores. Set it to -1."
-                    )
+                if fleet["kind"] not in ("ssb", "exploitable-biomass"):  # SAM gives these no power
+                    fleet["power_groups"] = None
             fleets.append(fleet)
         return fleets
+
+    def of_fleet(self, key: str, row: int) -> dict[str, list[int]] | None:
+        """A biomass index has its keys in the first column."""
+        return self.groups(key, self.table(key)[row, : 1 if row in self.index_rows else None])
 
     def catch_scaling(self) -> list[dict[str, Any]]:
         count = max(int(self.numbers("noScaledYears", 1, 0)[0]), 0)
@@ -221,13 +223,15 @@ class _Config:
         values = self.numbers("keyXtraSd")
         if values.size % 4:
             raise self.error("keyXtraSd", "needs rows of four numbers: fleet, year, age and key.")
-        return self.cells("keyXtraSd", values.reshape(-1, 4))
+        rows = values.reshape(-1, 4)
+        # SAM gives a biomass index no extra sd.
+        return self.cells("keyXtraSd", rows[~np.isin(rows[:, 0] - 1, self.index_rows)])
 
     def cells(self, key: str, rows: Array) -> list[dict[str, Any]]:
         """Rows of fleet, year, age and key, as runs of ages that are named after their years."""
         runs: list[dict[str, Any]] = []
         years = defaultdict(list)
-        for fleet, year, age, shared in sorted(rows.tolist()):
+        for fleet, year, age, shared in sorted(rows[rows[:, 1] >= self.stock.years[0]].tolist()):
             if not 1 <= fleet <= self.count:
                 raise self.error(
                     key, f"names fleet {fleet}, and they count from 1 to {self.count}."

@@ -1,6 +1,6 @@
 """Which ages and fleets share each state and parameter: from groups of ages to the model's keys."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,21 +72,20 @@ def structure(
     """Where the settings are silent, ages share as in SAM's defaults."""
     ages, every = stock.ages, np.arange(stock.ages.size)
     caught = np.flatnonzero((fleets[0].values > 0).any(axis=0))
-    fished = np.arange(caught[0], caught[-1] + 1)
+    # Named groups may fish ages that were never caught. The correlation counts them as listed.
+    named = settings.f_groups if isinstance(settings.f_groups, dict) else {}
+    fished = every if named else np.arange(caught[0], caught[-1] + 1)
     f_labels = _labels(settings.f_groups, _oldest_share(ages[fished]), ages, fished, "f_groups")
-    # The correlation of F counts named groups in the order in which they are listed.
-    f = Sharing.by_age(
-        f_labels, ages, settings.f_groups if isinstance(settings.f_groups, dict) else ()
-    )
+    f = Sharing.by_age(f_labels, ages, order=named)
     has_f = np.flatnonzero(f.keys != NONE)
     if not has_f.size:
         raise InputError("f_groups: no age is in a group, so nothing is fished. Name some ages.")
-    by_age = _labels(settings.f_sd_groups, ages[has_f[:1]], ages, has_f, "f_sd_groups", needed=True)
     # A state's steps have the sd of the youngest age that uses it.
     youngest = [int(np.argmax(f.keys == state)) for state in range(len(f.names))]
+    by_age = _labels(settings.f_sd_groups, ages[has_f[:1]], ages, has_f, "f_sd_groups", youngest)
     f_sd = Sharing.by_age([by_age[youngest[key]] if key != NONE else None for key in f.keys], ages)
     numbers_sd = _labels(
-        settings.numbers_sd_groups, ages[:2], ages, every, "numbers_sd_groups", needed=True
+        settings.numbers_sd_groups, ages[:2], ages, every, "numbers_sd_groups", every.tolist()
     )
 
     q: list[Labels] = []
@@ -130,7 +129,8 @@ def _of_fleet(
     groups = getattr(fleet.settings, setting)
     if fleet.role == "index" and groups is not None:  # it has no ages, so any group is its own
         groups = dict.fromkeys(groups, (ages[0],)) if isinstance(groups, dict) else (ages[0],)
-    labels = _labels(groups, default, ages, columns, f"{setting} of {fleet.label}", needed)
+    positive = [int(c) for c in columns if needed and (fleet.values[:, c] > 0).any()]
+    labels = _labels(groups, default, ages, columns, f"{setting} of {fleet.label}", positive)
     shared = isinstance(groups, dict)
     return [label if shared or label is None else (fleet.label, label) for label in labels]
 
@@ -141,9 +141,9 @@ def _labels(
     ages: Array,
     columns: Array,
     setting: str,
-    needed: bool = False,
+    needed: Sequence[int] = (),
 ) -> Labels:
-    """The group of each age among `columns`. With `needed`, each of them must have one."""
+    """The group of each age among `columns`. The columns that are `needed` must have one."""
     used = ages[columns].tolist()
     if isinstance(groups, dict):
         members = {name: list(listed) for name, listed in groups.items()}
@@ -160,6 +160,6 @@ def _labels(
         # Each group runs to the last age, until the next one takes over.
         members = {f"from {first}": list(range(first, ages[-1] + 1)) for first in firsts}
     by_age = {age: name for name, listed in members.items() for age in listed if age in used}
-    if needed and (missing := set(used) - set(by_age)):
+    if missing := set(ages[list(needed)].tolist()) - set(by_age):
         raise InputError(f"{setting}: age {spans(missing)} is in no group. Add it to one.")
     return [by_age.get(age) for age in ages.tolist()]

@@ -11,6 +11,7 @@ INDEX_KINDS: dict[int, IndexKind] = {
     6: "numbers",
     10: "fbar",
 }
+_LOGICAL = {"TRUE": "1", "FALSE": "0"}
 
 
 def config_blocks(text: str) -> dict[str, list[list[str]]]:
@@ -19,6 +20,7 @@ def config_blocks(text: str) -> dict[str, list[list[str]]]:
     rows: list[list[str]] = []
     for line in text.splitlines():
         words = line.partition("#")[0].replace('"', " ").split()
+        words = [_LOGICAL.get(word, word) for word in words]
         if words and words[0].startswith("$"):
             rows = blocks[words.pop(0)[1:]] = []
         if words:

@@ -118,6 +118,10 @@ def _fleet(path: Path, block: list[Line], notes: list[str]) -> Fleet:
     expected = "two codes and the survey's start and end, such as 1 1 0.5 0.75"
     line = read_header(path, lines, 4, expected)
     start, end = line.numbers[2:4]
+    if any(line.text.startswith("#' @") for line in block):
+        notes.append(
+            f"{path}: comments of '{name}' set attributes in R, such as weights. They are not read."
+        )
     if not 0 <= start <= end <= 1 or (len(line.numbers) > 4 and "," in line.text):
         raise InputError(
             f"{path}, row {line.row}: '{name}' runs from {start:g} to {end:g}. Give its start and "
