@@ -61,7 +61,7 @@ def test_failed_fits_are_counted_with_their_reasons_and_spoil_no_others(tmp_path
     assert set(failed.index) == {
         "ZeroDivisionError: unlucky",
         "flat likelihood",
-        "Its ssb_over_blim is not finite.",
+        "ssb is not finite in 2000-2011",
     }
     found = scores.loc["fragile", "ssb", "all"]
     assert found.loc["converged", "value"] == pytest.approx(1 - failed.sum() / 40)
