@@ -68,7 +68,17 @@ def test_one_step_ahead_residuals_and_fitted_catches_are_sams(shared_data):
     assert tables["total_catch"].estimate.to_numpy() == pytest.approx(catch, rel=0.002)
 
 
-@pytest.mark.parametrize("name", ["cod-north-sea-2018", "sam/mack-notags", "sam/nsher-shipped"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "cod-north-sea-2018",
+        "sam/gomcod-default",
+        "sam/mack-notags",
+        "sam/nscod-hockey-biomass",
+        "sam/nscod-shipped",
+        "sam/nsher-shipped",
+    ],
+)
 def test_the_defaults_converge_on_real_stocks_and_follow_sams_trend(shared_data, name):
     fit = fitted(STATE_SPACE, load_stock(shared_data / name))
     assert fit.converged, fit.message
