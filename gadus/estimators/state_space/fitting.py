@@ -29,6 +29,7 @@ from gadus.estimators.state_space.parameters import declare_theta
 from gadus.estimators.state_space.settings import StateSpaceSettings
 from gadus.estimators.state_space.start import rough_state
 from gadus.estimators.state_space.structure import StateSpaceStructure, structure
+from gadus.estimators.warm_start import warm_restart
 from gadus.inference.laplace.effects import FIXED, FLAT, Block, Estimated, assemble, random_walk
 from gadus.inference.laplace.fitting import LaplaceFit, Restart, fit_marginal
 from gadus.inference.laplace.model import Problem
@@ -66,7 +67,7 @@ def estimate(
     setup = set_up(stock, fleets, settings, context.horizon, f_factor)
     if context.jitter:
         setup = _jittered(setup, context)
-    if restart := _restart(context, setup):
+    if restart := warm_restart(context, setup, StateSpaceSolution):
         result = _fit(setup, restart)
         if not result.message:
             return StateSpaceSolution(setup, result)
@@ -282,13 +283,3 @@ def _jittered(setup: StateSpaceSetup, context: FitContext) -> StateSpaceSetup:
     moves = noise * np.select([setup.problem.flat, setup.problem.normal], [0.5, 0.05])
     parameters = jittered(setup.parameters, context.jitter, rng)
     return replace(setup, parameters=parameters, shocks=setup.shocks + moves)
-
-
-def _restart(context: FitContext, setup: StateSpaceSetup) -> Restart | None:
-    def form(setup: StateSpaceSetup) -> object:
-        return setup.model, setup.shocks.size, [(p.estimated, p.prior) for p in setup.parameters]
-
-    previous = context.previous.warm_start if context.previous and not context.jitter else None
-    if not isinstance(previous, StateSpaceSolution) or previous.result.message:
-        return None
-    return previous.result.restart if form(previous.setup) == form(setup) else None

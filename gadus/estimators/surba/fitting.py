@@ -14,6 +14,7 @@ from gadus.estimators.estimator import FitContext
 from gadus.estimators.surba.indices import Indices
 from gadus.estimators.surba.model import Mortality, SurveyOnlyModel, SurveyTheta, SurveyYear
 from gadus.estimators.surba.settings import SurveyOnlySettings
+from gadus.estimators.warm_start import warm_restart
 from gadus.inference.laplace.effects import (
     FIXED,
     FLAT,
@@ -118,7 +119,7 @@ def estimate(
         spread = np.where(setup.problem.flat, 0.5, 0.05)
         shocks = context.jitter * rng.standard_normal(shocks.size) * spread
 
-    restart = _restart(context, setup)
+    restart = warm_restart(context, setup, Solution)
     result = _fit(start, observations, settings, shocks, restart)
     if result.message and restart:
         result = _fit(start, observations, settings, shocks, None)
@@ -175,16 +176,6 @@ def _fit(
 
 def _unit_sds(parameters: list[Parameter]) -> Array:
     return np.array([1.0 if p.kind == "sd" else 0.0 for p in parameters])
-
-
-def _restart(context: FitContext, setup: Setup) -> Restart | None:
-    def form(setup: Setup) -> object:
-        return setup.model, setup.linear.size, [(p.estimated, p.prior) for p in setup.parameters]
-
-    previous = context.previous.warm_start if context.previous and not context.jitter else None
-    if not isinstance(previous, Solution) or previous.result.message:
-        return None
-    return previous.result.restart if form(previous.setup) == form(setup) else None
 
 
 def _cohorts(indices: Indices, tie_oldest: bool) -> Block:
