@@ -29,6 +29,7 @@ class VpaParameters(NamedTuple, Generic[T]):
     f: T  # (true ages × F years,) log F, shifted as `cohorts._estimated_f` explains
     level: T  # (indices,) stands for log q, as `model.expected_index` explains
     gamma: T  # the exponents γ that are estimated
+    catch: T  # (cohorts,) standard normal errors of their summed catches; empty if those are exact
 
 
 class VpaStructure(NamedTuple):
@@ -59,6 +60,7 @@ class VpaFishery(NamedTuple):
     """What rebuilds the cohorts."""
 
     catch: Array  # (ages, years) C, 0 where unknown
+    log_catch_sd: Array  # (catch parameters, ages × years) the change in log C for one unit of each
     median_m: Array  # (ages, years) medM
     log_m_sd: Array  # (M parameters, ages) the change in log M for one unit of each parameter
     f_is_estimated: Array  # (true ages, years) 1 where the catch is unknown

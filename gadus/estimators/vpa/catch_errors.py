@@ -8,6 +8,9 @@ leaves contrasts that hold only g and ε, and their likelihood (REML) gives σ a
 fitted to the catches less their expected errors. That is regression calibration (Carroll and
 others 2006, Measurement Error in Nonlinear Models, chapter 4). Fitted to the noisy catches
 themselves it would favour a large stock, in which their noise matters less.
+
+The catches cannot show an error that a whole cohort shares, but the surveys can. So the error of
+each cohort's summed catch is a parameter of the VPA. Making every cell's error one gains no more.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +30,19 @@ NEGLIGIBLE_SD = 0.01  # catches with a smaller one are taken as exact
 # The values of log(τ / σ) that are tried, and a weak prior on it as (mean, sd).
 LOG_RATIOS = np.linspace(-3, 4, 29)
 LOG_RATIO_PRIOR = (-0.5, 2.0)
+# From n contrasts, the log of an age's irregularity has a sampling variance of this over n.
+IRREGULARITY_NOISE = 0.6
+
+
+class CohortErrors(NamedTuple):
+    """Standardised errors of the cohorts' summed catches. Both tables are (cells, cohorts).
+
+    effects: the change that one unit of each is expected to make in each cell's log catch.
+    weights: `errors @ weights` gives them from the cells' errors. It is 0 for an uncaught cohort.
+    """
+
+    effects: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +52,7 @@ class CatchErrors:
     sd: (ages,) σ. The plus group has that of the last true age, and is in no contrast.
     of_errors, of_changes: the contrasts that standard normal ε and Δy Δa g give.
     factor: the banded Cholesky factor of the contrasts' covariance.
+    cohorts: the part of the errors that the VPA estimates, if any.
     """
 
     sd: Array
@@ -43,6 +60,7 @@ class CatchErrors:
     of_errors: sparse.csr_array
     of_changes: sparse.csr_array
     factor: Array
+    cohorts: CohortErrors | None = None
 
     @classmethod
     def of(cls, catches: Catches, given_sd: float | None) -> "CatchErrors":
@@ -59,8 +77,8 @@ class CatchErrors:
             return unsmoothed(0.0)
         if given_sd is not None:
             return cls._estimated(found, np.ones(ages), given_sd)
-        by_age = np.pad(catches.irregularity, (0, ages - catches.irregularity.size), "edge")
-        errors = cls._estimated(found, by_age / np.median(by_age), None)
+        shape = _pattern_by_age(catches.irregularity, found.values.size)
+        errors = cls._estimated(found, np.pad(shape, (0, ages - shape.size), "edge"), None)
         if errors.sd.max() > LARGEST_CATCH_SD:
             capped = np.minimum(errors.sd / LARGEST_CATCH_SD, 1.0)
             return cls._estimated(found, capped, LARGEST_CATCH_SD)
@@ -68,22 +86,41 @@ class CatchErrors:
 
     @classmethod
     def _estimated(cls, found: "_Contrasts", shape: Array, scale: float | None) -> "CatchErrors":
-        """With the most likely τ, and σ = scale × shape. A `scale` of None is estimated too."""
+        """With τ² at its posterior mean, and σ = scale × shape. A `scale` of None is estimated."""
         contrasts, of_cells, of_changes = found
         of_errors = of_cells @ sparse.diags_array(np.resize(shape, of_cells.shape[1]))
         bands = min(2 * shape.size, contrasts.size)
         noise, change = (_bands(part @ part.T, bands) for part in (of_errors, of_changes))
 
-        def trial(log_ratio: float) -> tuple[float, float, float, Array]:
+        def trial(log_ratio: float) -> tuple[float, float, float]:
             factor = cholesky_banded(noise + np.exp(2 * log_ratio) * change, lower=True)
             squares = contrasts @ cho_solve_banded((factor, True), contrasts)
             sd = scale or np.sqrt(squares / contrasts.size)
             misfit = squares / sd**2 / 2 + np.log(sd * factor[0]).sum()
             misfit += ((log_ratio - LOG_RATIO_PRIOR[0]) / LOG_RATIO_PRIOR[1]) ** 2 / 2
-            return misfit, sd, sd * np.exp(log_ratio), factor
+            return misfit, sd, sd * np.exp(log_ratio)
 
-        _, sigma, tau, factor = min(map(trial, LOG_RATIOS), key=lambda result: result[0])
-        return cls(sigma * shape, contrasts, sigma * of_errors, tau * of_changes, sigma * factor)
+        misfits, *sds = np.transpose([trial(log_ratio) for log_ratio in LOG_RATIOS])
+        sigma, tau = np.sqrt(np.average(np.square(sds), 1, np.exp(misfits.min() - misfits)))
+        factor = cholesky_banded(sigma**2 * noise + tau**2 * change, lower=True)
+        return cls(sigma * shape, contrasts, sigma * of_errors, tau * of_changes, factor)
+
+    def with_cohorts(self, catches: Catches, m: Array) -> "CatchErrors":
+        """A catch counts in its cohort's sum as the recruits that it took to supply it, under M."""
+        if not self.sd.any():
+            return self
+        (years, ages), true_ages = catches.numbers.shape, catches.unknown.shape[1]
+        year, age = np.divmod(np.arange(years * ages), ages)
+        recruits = (catches.numbers * np.exp(m.mean(axis=0).cumsum())).ravel() * (age < true_ages)
+        shares = np.equal.outer(year - age + true_ages - 1, range(years + true_ages - 1))
+        shares = shares * recruits[:, None]
+        caught = shares.any(axis=0)
+        shares /= np.where(caught, shares.sum(axis=0), 1.0)
+
+        sd = np.tile(self.sd, years)[:, None]
+        with_cells = sd * (sd * shares - self._explained(self.of_errors @ (sd * shares)))
+        whitening = np.linalg.inv(np.linalg.cholesky(shares.T @ with_cells + np.diag(~caught))).T
+        return replace(self, cohorts=CohortErrors(with_cells @ whitening, shares @ whitening))
 
     def taken_out_of(self, catches: Catches) -> Catches:
         """The catches less the mean of each error."""
@@ -91,26 +128,40 @@ class CatchErrors:
         return replace(catches, numbers=catches.numbers * np.exp(-errors))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """(count, years, ages) logs of what is still unknown of the errors, with a mean of 1."""
+        """(count, years, ages) logs of the errors that neither catches nor `cohorts` give.
+
+        Their exponentials have a mean of 1, which keeps each cohort's summed catch as fitted.
+        """
         errors, changes = (
             rng.standard_normal((part.shape[1], count))
             for part in (self.of_errors, self.of_changes)
         )
         # Simulated errors, less what their own contrasts would have revealed of them.
         errors -= self._explained(self.of_errors @ errors + self.of_changes @ changes)
-        return self.sd * errors.T.reshape(count, -1, self.sd.size) - self._variance_left / 2
+        errors = np.resize(self.sd, len(errors)) * errors.T
+        if self.cohorts:
+            errors -= errors @ self.cohorts.weights @ self.cohorts.effects.T
+        return (errors - self._variance_left / 2).reshape(count, -1, self.sd.size)
 
     @cached_property
     def _variance_left(self) -> Array:
-        """(years, ages) of each error, given the catches."""
+        """(cells,) of each error, given the catches and the errors of the cohorts."""
         revealed = np.diag(self._explained(self.of_errors.toarray()))
-        return self.sd**2 * (1 - revealed.reshape(-1, self.sd.size))
+        variance = np.resize(self.sd, revealed.size) ** 2 * (1 - revealed)
+        return variance - (self.cohorts.effects**2).sum(axis=1) if self.cohorts else variance
 
     def _explained(self, contrasts: Array) -> Array:
         """The expected standardised errors, given these contrasts."""
         if len(contrasts):
             contrasts = cho_solve_banded((self.factor, True), contrasts)
         return self.of_errors.T @ contrasts
+
+
+def _pattern_by_age(irregularity: Array, contrasts: int) -> Array:
+    """Each age's irregularity over that of all, shrunk by the share of its spread that is chance."""
+    logs = np.log(irregularity) - np.log(irregularity).mean()
+    chance = IRREGULARITY_NOISE * (logs.size - 2) / contrasts
+    return np.exp(logs * (1 - chance / max(logs.var(), chance)))
 
 
 class _Contrasts(NamedTuple):

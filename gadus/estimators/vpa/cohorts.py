@@ -32,7 +32,7 @@ def rebuild(
     Each of the `passes` towards Baranov's equation multiplies what error is left by about M / 12.
     """
     xp, true_ages = namespace(parameters.survivors), len(fishery.f_is_estimated)
-    m = fishery.median_m
+    fishery, m = fishery._replace(catch=true_catch(parameters, fishery)), fishery.median_m
     if structure.sizes.m:
         m = m * xp.exp(parameters.m @ fishery.log_m_sd)[..., None]  # (15) M ~ LN(medM, cvM)
     true_m, catch = m[..., :true_ages, :], fishery.catch[..., :true_ages, :]
@@ -125,6 +125,15 @@ def ratio_to_total_catch(catch: Array, fishery: VpaFishery) -> Array:
 
 
 # What follows is not in the paper.
+
+
+def true_catch(parameters: VpaParameters[Array], fishery: VpaFishery) -> Array:
+    """(..., ages, years) the catch, with the errors that `catch_errors.CohortErrors` explains."""
+    if not len(fishery.log_catch_sd):
+        return fishery.catch
+    errors = parameters.catch @ fishery.log_catch_sd
+    shape = (*errors.shape[:-1], *fishery.catch.shape[-2:])
+    return fishery.catch * namespace(errors).exp(errors.reshape(shape))
 
 
 def baranov_correction(f: Array, m: Array) -> Array:

@@ -108,7 +108,7 @@ def tie_residuals(cohorts: Cohorts, catch: Array, prior: TiedPrior) -> list[Arra
 
     # The last true age has about the mean F of the ages just below it.
     oldest, younger_f = survivors[..., -1, :], f[..., younger_ages(ages), :].mean(axis=-2)
-    at_oldest = _log_survivor_ratio(oldest, catch[ages - 1], younger_f, m[..., ages - 1, :])
+    at_oldest = _log_survivor_ratio(oldest, catch[..., ages - 1, :], younger_f, m[..., ages - 1, :])
 
     # The last year with catch at age has about the F of the years before it.
     last = prior.last_fished_year
@@ -126,11 +126,11 @@ def tie_residuals(cohorts: Cohorts, catch: Array, prior: TiedPrior) -> list[Arra
         prior.cohort_steps.standardise(xp.log(cohort_steps)),
         prior.log_mean_f.standardise(xp.log(mean_f + TINY_F)),
     ]
-    if len(catch) > ages:
+    if catch.shape[-2] > ages:
         # The plus group's catch is about what the F of the last true age would take.
         plus_f, plus_m = f[..., -1, :], m[..., -1, :]
         left = numbers[..., -1, :] * xp.exp(-plus_f - plus_m)
-        at_plus = _log_survivor_ratio(left, catch[-1], plus_f, plus_m)
+        at_plus = _log_survivor_ratio(left, catch[..., -1, :], plus_f, plus_m)
         ties.append(prior.plus_group.standardise(at_plus))
     return ties
 

@@ -60,13 +60,13 @@ def build_problem(
     m = stock.natural_mortality
     if settings.m_median is not None:
         m = np.broadcast_to(settings.by_age("m_median", stock.ages), m.shape)
-    rough = rough_vpa(catches, m)
+    rough, errors = rough_vpa(catches, m), errors.with_cohorts(catches, m)
 
     padding, room = 0, len(catches.f_years)
     if horizon is not None:
         padding = max(horizon - int(stock.years[-1]), 0)
         room = max(math.ceil(room / F_YEAR_BLOCK) * F_YEAR_BLOCK, f_year_room)
-    fishery = _fishery(settings, catches, m, rough, padding, room)
+    fishery = _fishery(settings, catches, errors, m, rough, padding, room)
     surveys, likelihood_weight = _surveys(stock, settings, fitted, padding)
     used = arrays.VpaParameters[Array](
         survivors=np.arange(len(fishery.rough_log_survivors)) >= padding,
@@ -75,6 +75,7 @@ def build_problem(
         f=(fishery.f_is_estimated @ fishery.pick_f_years).ravel() > 0,
         level=likelihood_weight.sum(axis=1) > 0,
         gamma=np.ones(len(surveys.has_gamma), bool),
+        catch=fishery.log_catch_sd.any(axis=1),
     )
     structure = arrays.VpaStructure(
         sizes=arrays.VpaParameters(*map(len, used)),
@@ -126,7 +127,13 @@ def _survey_assumptions(stock: Stock, surveys: tuple[Survey, ...]) -> list[str]:
 
 
 def _fishery(
-    settings: VpaSettings, catches: Catches, m: Array, rough: RoughVpa, padding: int, room: int
+    settings: VpaSettings,
+    catches: Catches,
+    errors: CatchErrors,
+    m: Array,
+    rough: RoughVpa,
+    padding: int,
+    room: int,
 ) -> arrays.VpaFishery:
     """`room` is the number of F years that the arrays hold."""
     years, ages = m.shape
@@ -136,8 +143,14 @@ def _fishery(
     correction = np.ones_like(rough.f)
     if settings.catch_equation == "baranov":
         correction = baranov_correction(rough.f, m[:, : rough.f.shape[1]])
+    catch = padded(catches.numbers, padding)
+    log_catch_sd = np.zeros((0, catch.size))
+    if errors.cohorts:
+        by_cohort = padded(errors.cohorts.effects.reshape(years, ages, -1), padding)
+        log_catch_sd = np.pad(by_cohort.reshape(-1, catch.size), [(padding, 0), (0, 0)])
     return arrays.VpaFishery(
-        catch=padded(catches.numbers, padding),
+        catch=catch,
+        log_catch_sd=log_catch_sd,
         median_m=padded(m, padding, PADDING_M),
         log_m_sd=m_ages * log_sd(settings.m_cv),
         f_is_estimated=padded(catches.unknown, padding),
