@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import stored
+from plain_stocks import plain_stock
 
 import gadus
 from gadus.stocks.stock import Blim, Stock, Survey
@@ -26,6 +27,8 @@ QUANTITIES = {"ssb_over_blim": "SSB/Blim", "ssb": "SSB", "fbar": "Fbar"}
 YEAR_EFFECTS = {"none": (0, 0), "independent": (0.3, 0), "ar1": (0.3, 0.6)}
 CATCH_CELLS = [f"{name}, catch sd {sd}" for sd in (0.05, 0.2, 0.4) for name in YEAR_EFFECTS]
 HARD_CELLS = ["ar1, unknown catchability", "ar1, survival sd 0.15"]
+PLAIN_CELLS = {f"{name}, second simulator": effects for name, effects in YEAR_EFFECTS.items()}
+OTHER_CELLS = [*PLAIN_CELLS, *HARD_CELLS]
 # The model, its preset and settings, and its cells.
 ESTIMATORS = {
     "surba-plus": ("surba-plus", None, {}, [*YEAR_EFFECTS]),
@@ -77,6 +80,8 @@ def simulate(folder, seed, replicates):
                 | {"blim_years": stock.blim.years, "blim_fraction": stock.blim.fraction}
                 | {"truth": [series[name] for name in QUANTITIES]}
             )
+    for cell, effects in PLAIN_CELLS.items():
+        rows[cell] = [plain_stock(seed, replicate, *effects) for replicate in range(replicates)]
     (folder / "data").mkdir(parents=True)
     for cell, own in rows.items():
         np.savez(folder / "data" / f"{cell}.npz", **{k: [row[k] for row in own] for k in own[0]})
@@ -147,7 +152,7 @@ def all_scores(folder):
     """Each `_error` is one Monte Carlo standard error."""
     rows = []
     for estimator, (*_, cells) in ESTIMATORS.items():
-        for cell in [*cells, *HARD_CELLS]:
+        for cell in [*cells, *OTHER_CELLS]:
             if not (path := folder / "new" / estimator / f"{cell}.npy").exists():
                 continue
             other = folder / ("new/vpa" if estimator == "nuts" else f"old/{estimator}") / path.name
@@ -231,12 +236,14 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--replicates", type=int)
     parser.add_argument("--as", dest="release", default="new", choices=["new", "old"])
-    parser.add_argument("--hard", action="store_true", help="fit the cells with further faults")
+    parser.add_argument(
+        "--other", action="store_true", help="fit the second simulator's and the hard cells"
+    )
     asked = parser.parse_args()
     if asked.step == "simulate":
         simulate(asked.folder, asked.seed, asked.replicates or 500)
     elif asked.step == "fit":
-        cells = HARD_CELLS if asked.hard else None
+        cells = OTHER_CELLS if asked.other else None
         fit_all(asked.folder, asked.estimators, asked.release, asked.replicates, cells)
     else:
         table(asked.folder)

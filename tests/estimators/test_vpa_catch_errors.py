@@ -1,7 +1,10 @@
 """The VPA's estimate of the errors in catch at age."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from vpa_builders import fished_stock, fit_vpa
 
 from gadus.estimators.vpa.catch_errors import CatchErrors
 from gadus.estimators.vpa.catches import Catches
@@ -63,6 +66,27 @@ def test_means_and_draws_equal_dense_generalised_least_squares():
     covariance = 0.3**2 * np.eye(year.size) - 0.3**4 * projection
     assert np.cov(draws.T) == pytest.approx(covariance, abs=0.003)
     assert np.exp(draws).mean() == pytest.approx(1, abs=0.003)
+
+
+def test_shared_errors_and_the_draws_add_up_to_all_that_is_unknown():
+    rng, years, ages = np.random.default_rng(5), 9, 5
+    reported = catches(true_catches(rng, years, ages) * rng.lognormal(0, 0.3, (years, ages)))
+    whole = CatchErrors.of(reported, 0.3)
+    split = whole.with_shared(reported, np.full((years, ages), 0.2))
+    unknown, rest = (each.draw(20_000, rng).reshape(20_000, -1) for each in (whole, split))
+    effects = split.shared.effects
+    assert effects @ effects.T + np.cov(rest.T) == pytest.approx(np.cov(unknown.T), abs=0.005)
+    year_means = rest.reshape(-1, years, ages)[..., :-1].mean(axis=2)
+    assert year_means.std(axis=0).max() < 1e-6
+
+
+def test_precise_surveys_correct_a_cohort_whose_catches_are_all_too_high():
+    stock, _ = fished_stock(years=24, noise=0.02)
+    year, age = np.indices(stock.catch_numbers.shape)
+    wrong = replace(stock, catch_numbers=stock.catch_numbers * np.where(year - age == 8, 1.6, 1))
+    true = fit_vpa(stock, catch_sd=0).state.numbers[8, 0]
+    assert fit_vpa(wrong, catch_sd=0).state.numbers[8, 0] > 1.4 * true
+    assert fit_vpa(wrong, catch_sd=0.3).state.numbers[8, 0] == pytest.approx(true, rel=0.15)
 
 
 def test_zeros_stay_and_a_short_series_is_not_smoothed():

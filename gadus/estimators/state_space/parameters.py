@@ -23,10 +23,10 @@ F_TREND_SD = (0.09, 0.4)
 RECRUITMENT_SD = (0.6, 0.7)
 SURVIVAL_SD = (0.12, 0.7)
 OBSERVATION_SD = (0.35, 1.0)
-YEAR_EFFECT_SD = (0.15, 1.0)
+YEAR_EFFECT_SD = (0.08, 2.0)
 # The same on the atanh scale.
 F_CORRELATION = (0.7, 0.8)
-YEAR_CORRELATION = (0.7, 0.6)
+YEAR_CORRELATION = (0.75, 0.35)
 
 # Observations with an sd of exactly 0 would leave the states no mode that can be computed.
 SMALLEST_OBSERVATION_SD = 5e-4

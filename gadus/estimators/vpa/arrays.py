@@ -29,7 +29,7 @@ class VpaParameters(NamedTuple, Generic[T]):
     f: T  # (true ages × F years,) log F, shifted as `cohorts._estimated_f` explains
     level: T  # (indices,) stands for log q, as `model.expected_index` explains
     gamma: T  # the exponents γ that are estimated
-    catch: T  # (cohorts,) standard normal errors of their summed catches; empty if those are exact
+    catch: T  # (cohorts + years,) standard normal errors that their catches share; none if exact
 
 
 class VpaStructure(NamedTuple):

@@ -9,8 +9,8 @@ fitted to the catches less their expected errors. That is regression calibration
 others 2006, Measurement Error in Nonlinear Models, chapter 4). Fitted to the noisy catches
 themselves it would favour a large stock, in which their noise matters less.
 
-The catches cannot show an error that a whole cohort shares, but the surveys can. So the error of
-each cohort's summed catch is a parameter of the VPA. Making every cell's error one gains no more.
+The catches cannot show an error that a whole cohort or year shares, but the surveys can. So those
+errors are parameters of the VPA. A parameter for every cell doubles the cost and gains no more.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +27,7 @@ from gadus.estimators.vpa.catches import FEWEST_CONTRASTS, Catches
 UNMEASURED_CATCH_SD = 0.2  # with too few contrasts to measure it
 LARGEST_CATCH_SD = 0.5  # more irregularity than this is put down to the fishery, not to sampling
 NEGLIGIBLE_SD = 0.01  # catches with a smaller one are taken as exact
+TINY_VARIANCE = 1e-10  # a year's mean error is a cohort's if each has only the one catch
 # The values of log(τ / σ) that are tried, and a weak prior on it as (mean, sd).
 LOG_RATIOS = np.linspace(-3, 4, 29)
 LOG_RATIO_PRIOR = (-0.5, 2.0)
@@ -34,11 +35,11 @@ LOG_RATIO_PRIOR = (-0.5, 2.0)
 IRREGULARITY_NOISE = 0.6
 
 
-class CohortErrors(NamedTuple):
-    """Standardised errors of the cohorts' summed catches. Both tables are (cells, cohorts).
+class SharedErrors(NamedTuple):
+    """Standardised mean errors of each cohort, then of each year. Both tables are (cells, those).
 
     effects: the change that one unit of each is expected to make in each cell's log catch.
-    weights: `errors @ weights` gives them from the cells' errors. It is 0 for an uncaught cohort.
+    weights: `errors @ weights` gives them from the cells' errors. It is 0 where nothing was caught.
     """
 
     effects: Array
@@ -52,7 +53,7 @@ class CatchErrors:
     sd: (ages,) σ. The plus group has that of the last true age, and is in no contrast.
     of_errors, of_changes: the contrasts that standard normal ε and Δy Δa g give.
     factor: the banded Cholesky factor of the contrasts' covariance.
-    cohorts: the part of the errors that the VPA estimates, if any.
+    shared: the part of the errors that the VPA estimates, if any.
     """
 
     sd: Array
@@ -60,7 +61,7 @@ class CatchErrors:
     of_errors: sparse.csr_array
     of_changes: sparse.csr_array
     factor: Array
-    cohorts: CohortErrors | None = None
+    shared: SharedErrors | None = None
 
     @classmethod
     def of(cls, catches: Catches, given_sd: float | None) -> "CatchErrors":
@@ -105,22 +106,23 @@ class CatchErrors:
         factor = cholesky_banded(sigma**2 * noise + tau**2 * change, lower=True)
         return cls(sigma * shape, contrasts, sigma * of_errors, tau * of_changes, factor)
 
-    def with_cohorts(self, catches: Catches, m: Array) -> "CatchErrors":
-        """A catch counts in its cohort's sum as the recruits that it took to supply it, under M."""
+    def with_shared(self, catches: Catches, m: Array) -> "CatchErrors":
+        """A catch counts in its cohort's mean by the recruits that it took to supply it."""
         if not self.sd.any():
             return self
         (years, ages), true_ages = catches.numbers.shape, catches.unknown.shape[1]
         year, age = np.divmod(np.arange(years * ages), ages)
         recruits = (catches.numbers * np.exp(m.mean(axis=0).cumsum())).ravel() * (age < true_ages)
-        shares = np.equal.outer(year - age + true_ages - 1, range(years + true_ages - 1))
-        shares = shares * recruits[:, None]
-        caught = shares.any(axis=0)
-        shares /= np.where(caught, shares.sum(axis=0), 1.0)
+        in_cohort = np.equal.outer(year - age + true_ages - 1, range(years + true_ages - 1))
+        in_year = np.equal.outer(year, range(years)) & (recruits > 0)[:, None]
+        shares = np.hstack([in_cohort * recruits[:, None], in_year])
+        shares /= np.where(shares.any(axis=0), shares.sum(axis=0), 1.0)
 
         sd = np.tile(self.sd, years)[:, None]
         with_cells = sd * (sd * shares - self._explained(self.of_errors @ (sd * shares)))
-        whitening = np.linalg.inv(np.linalg.cholesky(shares.T @ with_cells + np.diag(~caught))).T
-        return replace(self, cohorts=CohortErrors(with_cells @ whitening, shares @ whitening))
+        covariance = shares.T @ with_cells + TINY_VARIANCE * np.eye(shares.shape[1])
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        return replace(self, shared=SharedErrors(with_cells @ whitening, shares @ whitening))
 
     def taken_out_of(self, catches: Catches) -> Catches:
         """The catches less the mean of each error."""
@@ -128,7 +130,7 @@ class CatchErrors:
         return replace(catches, numbers=catches.numbers * np.exp(-errors))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """(count, years, ages) logs of the errors that neither catches nor `cohorts` give.
+        """(count, years, ages) logs of the errors that neither the catches nor `shared` give.
 
         Their exponentials have a mean of 1, which keeps each cohort's summed catch as fitted.
         """
@@ -139,16 +141,16 @@ class CatchErrors:
         # Simulated errors, less what their own contrasts would have revealed of them.
         errors -= self._explained(self.of_errors @ errors + self.of_changes @ changes)
         errors = np.resize(self.sd, len(errors)) * errors.T
-        if self.cohorts:
-            errors -= errors @ self.cohorts.weights @ self.cohorts.effects.T
+        if self.shared:
+            errors -= errors @ self.shared.weights @ self.shared.effects.T
         return (errors - self._variance_left / 2).reshape(count, -1, self.sd.size)
 
     @cached_property
     def _variance_left(self) -> Array:
-        """(cells,) of each error, given the catches and the errors of the cohorts."""
+        """(cells,) of each error, given the catches and the shared errors."""
         revealed = np.diag(self._explained(self.of_errors.toarray()))
         variance = np.resize(self.sd, revealed.size) ** 2 * (1 - revealed)
-        return variance - (self.cohorts.effects**2).sum(axis=1) if self.cohorts else variance
+        return variance - (self.shared.effects**2).sum(axis=1) if self.shared else variance
 
     def _explained(self, contrasts: Array) -> Array:
         """The expected standardised errors, given these contrasts."""
@@ -158,7 +160,7 @@ class CatchErrors:
 
 
 def _pattern_by_age(irregularity: Array, contrasts: int) -> Array:
-    """Each age's irregularity over that of all, shrunk by the share of its spread that is chance."""
+    """Each age's irregularity over that of all, shrunk as far as chance explains the spread."""
     logs = np.log(irregularity) - np.log(irregularity).mean()
     chance = IRREGULARITY_NOISE * (logs.size - 2) / contrasts
     return np.exp(logs * (1 - chance / max(logs.var(), chance)))

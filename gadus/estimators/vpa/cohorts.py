@@ -128,7 +128,7 @@ def ratio_to_total_catch(catch: Array, fishery: VpaFishery) -> Array:
 
 
 def true_catch(parameters: VpaParameters[Array], fishery: VpaFishery) -> Array:
-    """(..., ages, years) the catch, with the errors that `catch_errors.CohortErrors` explains."""
+    """(..., ages, years) the catch, with the errors that `catch_errors.SharedErrors` explains."""
     if not len(fishery.log_catch_sd):
         return fishery.catch
     errors = parameters.catch @ fishery.log_catch_sd

@@ -26,6 +26,9 @@ PLUS_GROUP_SD = 0.1  # of a lasting difference in F between the plus group and t
 LAST_YEAR_LOOSENESS = 1.5  # widens the last year's tie, so that the surveys decide recent F
 LAST_LEVEL_SD = 0.5  # of the level of F in the last year, about that of the years before
 CATCH_CHANGE_FACTOR = 2.0  # a change in log catch suggests one this many times as large in log F
+# At a high F the survivors hardly change the past, so a flat prior on their logs favours it.
+# An exponential prior with this mean, on the last year's F at each age, offsets that.
+LAST_F_MEAN = 4.0
 COHORT_LOOSENESS, LEAST_COHORT_SD = 1.5, 1.0  # cohort steps get a wider sd than the rough VPA's
 
 
@@ -123,6 +126,7 @@ def tie_residuals(cohorts: Cohorts, catch: Array, prior: TiedPrior) -> list[Arra
     ties = [
         prior.oldest_age.standardise(at_oldest),
         prior.last_year.standardise(at_last),
+        xp.sqrt(2 * (f[..., :ages, :] @ last + TINY_F) / LAST_F_MEAN),
         prior.cohort_steps.standardise(xp.log(cohort_steps)),
         prior.log_mean_f.standardise(xp.log(mean_f + TINY_F)),
     ]

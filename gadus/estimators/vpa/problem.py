@@ -60,7 +60,7 @@ def build_problem(
     m = stock.natural_mortality
     if settings.m_median is not None:
         m = np.broadcast_to(settings.by_age("m_median", stock.ages), m.shape)
-    rough, errors = rough_vpa(catches, m), errors.with_cohorts(catches, m)
+    rough, errors = rough_vpa(catches, m), errors.with_shared(catches, m)
 
     padding, room = 0, len(catches.f_years)
     if horizon is not None:
@@ -75,7 +75,7 @@ def build_problem(
         f=(fishery.f_is_estimated @ fishery.pick_f_years).ravel() > 0,
         level=likelihood_weight.sum(axis=1) > 0,
         gamma=np.ones(len(surveys.has_gamma), bool),
-        catch=fishery.log_catch_sd.any(axis=1),
+        catch=np.count_nonzero(fishery.log_catch_sd, axis=1) > 0,
     )
     structure = arrays.VpaStructure(
         sizes=arrays.VpaParameters(*map(len, used)),
@@ -145,9 +145,10 @@ def _fishery(
         correction = baranov_correction(rough.f, m[:, : rough.f.shape[1]])
     catch = padded(catches.numbers, padding)
     log_catch_sd = np.zeros((0, catch.size))
-    if errors.cohorts:
-        by_cohort = padded(errors.cohorts.effects.reshape(years, ages, -1), padding)
-        log_catch_sd = np.pad(by_cohort.reshape(-1, catch.size), [(padding, 0), (0, 0)])
+    if errors.shared:
+        # Each year of padding brings one more cohort and one more year.
+        effects = padded(errors.shared.effects.reshape(years, ages, -1), padding)
+        log_catch_sd = np.pad(effects.reshape(-1, catch.size), [(0, 2 * padding), (0, 0)])
     return arrays.VpaFishery(
         catch=catch,
         log_catch_sd=log_catch_sd,
