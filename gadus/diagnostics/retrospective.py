@@ -71,8 +71,8 @@ def retrospective(
     fits, failures = {}, {}
     for removed in range(1, peels + 1):
         data = peeled(stock.between(int(stock.years[0]), last), removed)
-        # A mean over only some of Blim's years would be another reference point.
-        blim_is_cut = fit.blim and fit.blim.years and fit.blim.years[1] > last - removed
+        # Without some of the years that define it, Blim would be another reference point.
+        blim_is_cut = _last_year_of_blim(fit) > last - removed
         data = replace(data, blim=Blim()) if blim_is_cut else data
         peel, problem = try_fit(spec.fit_stock, data, context)
         if peel is not None and peel.stock.years[-1] != last - removed:
@@ -85,3 +85,11 @@ def retrospective(
                 series.pop("ssb_over_blim", None)
             fits[removed] = replace(peel, series=series)
     return Retrospective(fit, fits, failures)
+
+
+def _last_year_of_blim(fit: Fit) -> float:
+    if fit.blim is None or fit.blim.value is not None:
+        return -np.inf
+    if fit.blim.years:
+        return fit.blim.years[1]
+    return fit.stock.years[np.argmin(fit.series["ssb"].estimate)]

@@ -19,6 +19,7 @@ from gadus.population.recent import fishery_rows, lowered_m_notes, selectivity_r
 from gadus.population.recruitment import StockRecruit
 
 FAINT_FBAR = 0.02
+UNLIKE_LAST_YEAR = 1.5  # the ratio beyond which recent F is a doubtful guess at the next year's
 
 
 def projection_notes(
@@ -100,14 +101,21 @@ def _limits(fit: Fit, forecast: Forecast) -> list[str]:
         )
         if fit.state is not None:
             notes += lowered_m_notes(fit.state.m, stock, RECENT_YEARS)
-    if np.median(forecast.recent.f @ stock.mean_mortality_weights) < FAINT_FBAR:
+    row, recent = -1 - stock.catch_lag, np.median(forecast.recent.f @ stock.mean_mortality_weights)
+    last = np.median(forecast.past_fbar[:, row])
+    if recent < FAINT_FBAR:
         notes.append(f"Recent Fbar is under {FAINT_FBAR}, so multiples of it differ little.")
+    elif fit.absolute and not last / UNLIKE_LAST_YEAR < recent < last * UNLIKE_LAST_YEAR:
+        notes.append(
+            f"Recent Fbar is {recent:.2f}, but that of {stock.years[row]} is {last:.2f}. If the "
+            "fishery has changed, give the year before the advice its expected catch, as in "
+            "--intermediate catch=5000."
+        )
     if stock.landed_fraction is not None:
         notes.append(
             "Catches and projected yield include discards, which all die. Yield per recruit, "
             "F0.1, Fmax and Fmsy rest on landings."
         )
-    row = -1 - stock.catch_lag
     if fit.catch is not None and (abs(fit.catch.scaling[row] - 1) > 1e-6).any():
         notes.append(
             f"The fit takes the real catch of {stock.years[row]} to be "

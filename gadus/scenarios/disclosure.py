@@ -94,7 +94,10 @@ def _survival(model: OperatingModel, closed_loop: bool) -> Facts:
     if model.survival_sd.any() and (closed_loop or not model.conditioned):
         sd = _range(np.median(model.survival_sd[:, 1:], axis=0))
         subject = "Future survival" if model.conditioned else "Survival"
-        yield HIDDEN, f"{subject} has errors of log sd {sd}."
+        yield (
+            HIDDEN,
+            f"{subject} has errors of log sd {sd}. Their median is 1, so they raise its mean.",
+        )
     elif not departs:
         yield GIVEN, "Survival follows F and M exactly."
     elif closed_loop:
@@ -141,7 +144,10 @@ def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
         chosen = own if own and "stated_catchability" in own.model_fields_set else settings
         ratio = design.catchability[ages] / catchability[0]
         if chosen.stated_catchability is None or np.allclose(ratio / ratio[0], 1):
-            yield GIVEN, f"{name}: the true pattern of catchability at age."
+            yield (
+                GIVEN,
+                f"{name}: the true pattern of catchability at age, for survey-only models.",
+            )
         else:
             yield HIDDEN, f"{name}: the stated pattern of catchability at age is wrong."
 
@@ -153,6 +159,8 @@ def _survey(survey: SimulatedSurvey, settings: Surveys, seen: slice) -> Facts:
     if sd.any():
         correlated = ", correlated between ages" if survey.age_correlation else ""
         yield HIDDEN, f"{name} has errors of log sd {_range(sd)}{correlated}."
+        if not (correlated or survey.year_effect_sd) and ages.sum() > 1:
+            yield GIVEN, f"{name}: its errors are independent between ages."
     if survey.year_effect_sd:
         correlated = ", correlated between years" if survey.year_effect_correlation else ""
         yield HIDDEN, f"{name} has year effects of log sd {survey.year_effect_sd:.2g}{correlated}."

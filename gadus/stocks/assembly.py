@@ -129,7 +129,7 @@ def _assemble(
     if "catch_total" in tables:
         check_catch_total(stock, tables["catch_total"], notes)
     stock = defaults.with_catchability(stock, notes)
-    stock = _with_reference_points(stock, description, where, notes)
+    stock = _with_reference_points(stock, description, sam.fbar_ages, where, notes)
     # Files are named without their folder, so that results do not depend on where they are kept.
     folder = str(sources.folder / "_")[:-1]
     brief = (printable(note.replace(folder, "") if folder else note) for note in notes)
@@ -211,10 +211,21 @@ def _maturity_and_mortality(
 
 
 def _with_reference_points(
-    stock: Stock, description: StockDescription, where: str, notes: list[str]
+    stock: Stock,
+    description: StockDescription,
+    sam_fbar_ages: tuple[int, int] | None,
+    where: str,
+    notes: list[str],
 ) -> Stock:
     blim = Blim(**description.blim.model_dump()) if description.blim else Blim()
-    ages = description.mean_mortality_ages or defaults.mean_mortality_ages(stock, notes)
+    ages = description.mean_mortality_ages or defaults.mean_mortality_ages(
+        stock, sam_fbar_ages, notes
+    )
+    if sam_fbar_ages and tuple(ages) != sam_fbar_ages:
+        notes.append(
+            "Fbar is over ages {}-{}, but the preset `sam` takes {}-{} from SAM's fbarRange. Make "
+            "mean_mortality_ages agree with it.".format(*ages, *sam_fbar_ages)
+        )
     for key, span, axis in (
         ("mean_mortality_ages", ages, stock.ages),
         ("blim.years", blim.years, stock.years),

@@ -27,8 +27,13 @@ def with_catchability(stock: Stock, notes: list[str]) -> Stock:
     return replace(stock, surveys=tuple(surveys))
 
 
-def mean_mortality_ages(stock: Stock, notes: list[str]) -> tuple[int, int]:
-    """The ages that make up the middle of the catch by weight, or else of the survey's biomass."""
+def mean_mortality_ages(
+    stock: Stock, of_sam: tuple[int, int] | None, notes: list[str]
+) -> tuple[int, int]:
+    """SAM's, or those in the middle of the catch by weight, or else of the survey's biomass."""
+    if of_sam and stock.ages[0] <= of_sam[0] <= of_sam[1] <= stock.ages[-1]:
+        notes.append("Fbar and Zbar are means over ages {}-{}, as in model.cfg.".format(*of_sam))
+        return of_sam
     ages = stock.ages[:-1] if stock.plus_group and len(stock.ages) > 1 else stock.ages
     anchors = [survey for survey in stock.surveys if survey.catchability is not None]
     anchor = most_informative(anchors, stock) if anchors else None

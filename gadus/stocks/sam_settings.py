@@ -1,4 +1,4 @@
-"""What a stock takes from SAM's model.cfg: its ages, and what each of its surveys measures."""
+"""What a stock takes from SAM's model.cfg: its ages, those of Fbar, and what surveys measure."""
 
 from dataclasses import dataclass, field
 
@@ -16,6 +16,7 @@ class SamSettings:
 
     config: SamConfig | None = None
     ages: tuple[int, int] | None = None
+    fbar_ages: tuple[int, int] | None = None
     plus_group: bool | None = None
     survey_plus_groups: dict[str, bool] = field(default_factory=dict)
     index_kinds: dict[str, IndexKind] = field(default_factory=dict)
@@ -55,11 +56,12 @@ def read_sam_settings(
 
     first, last = integers("minAge"), integers("maxAge")
     has_ages = len(first) == len(last) == 1 and 0 <= first[0] <= last[0]
-    plus_groups = integers("maxAgePlusGroup")
+    plus_groups, fbar = integers("maxAgePlusGroup"), integers("fbarRange")
     codes = by_survey(integers("keyBiomassTreat"))
     return SamSettings(
         config=SamConfig(text, fleets),
         ages=(first[0], last[0]) if has_ages else None,
+        fbar_ages=(fbar[0], fbar[1]) if len(fbar) == 2 else None,
         plus_group=plus_groups[0] == 1 if plus_groups and plus_groups[0] in (0, 1) else None,
         survey_plus_groups={name: flag == 1 for name, flag in by_survey(plus_groups).items()},
         index_kinds={name: INDEX_KINDS[c] for name, c in codes.items() if c in INDEX_KINDS},

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from platform import python_version
+from textwrap import shorten
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -162,4 +163,7 @@ def _difference(place: str, old: Any, new: Any) -> str:
                 return _difference(f"{place}.{key}", old.get(key), new.get(key))
     if place.startswith("inputs"):
         return f"the input '{place.removeprefix('inputs.')}' has changed"
-    return f"{place} was {old!r:.50} and is now {new!r:.50}"
+    was, now = (
+        "not set" if v is None else shorten(repr(v), 50, placeholder=" …") for v in (old, new)
+    )
+    return f"{place} was {was} and is now {now}"

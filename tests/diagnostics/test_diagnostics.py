@@ -59,6 +59,12 @@ def test_a_peel_that_cuts_into_blims_years_has_no_ssb_over_blim():
     assert result.rho["ssb_over_blim"] == pytest.approx(0.3)
 
 
+def test_a_peel_without_the_lowest_ssb_has_no_ssb_over_the_default_blim():
+    estimator = toy(lambda stock, _: np.where(stock.years == 2006, 50.0, 100.0))
+    result = peel(estimator, replace(COD, blim=Blim()), 2)
+    assert ["ssb_over_blim" in fit.series for fit in result.peels.values()] == [True, False]
+
+
 def test_peels_keep_the_catches_a_year_behind_the_surveys():
     numbers, total = COD.catch_numbers.copy(), COD.catch_total.copy()
     numbers[-1], total[-1] = np.nan, np.nan

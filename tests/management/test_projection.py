@@ -174,3 +174,13 @@ def test_a_recent_weight_of_0_is_not_carried_into_the_future():
     fit = steady_fit(stock_weight=weight)
     forecast = Forecast.of(fit.draw(1, rng_for(0)), fit.stock, True)
     np.testing.assert_allclose(forecast.conditions.biology.stock_weight, WEIGHT)
+
+
+@pytest.mark.parametrize(("cut", "warned"), [(0.9, False), (0.2, True)])
+def test_a_recent_f_that_is_unlike_the_last_years_is_pointed_out(cut, warned):
+    fit = steady_fit(1)
+    f = fit.state.f.copy()
+    f[-1] *= cut
+    changed = fit_of(fit.stock, State(fit.state.numbers, f, fit.state.m), True)
+    notes = " ".join(project(changed, ["recent"], years=1, draws=3).assumptions)
+    assert ("If the fishery has changed" in notes) == warned

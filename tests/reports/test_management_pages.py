@@ -77,7 +77,7 @@ def test_the_closed_loop_report_has_every_part_and_its_verdict_follows_the_score
     )
     page = mse_page.page(run_into(tmp_path, scenario, replicates=4))
     verdict = " ".join(page.verdict)
-    assert verdict.startswith("Of 2 usable procedures, none is shown")
+    assert verdict.startswith("Tuning") and "Of 2 usable procedures, none is shown" in verdict
     assert "Not precautionary, with their Prob3: stick fbar=2 trigger=0.1 (100%)" in verdict
     assert "failed: broken. The commonest reason: KeyError('no such stock')" in verdict
     assert "end of the range" in verdict

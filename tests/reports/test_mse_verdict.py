@@ -1,5 +1,6 @@
 """A closed loop's verdict claims only what its replicates show."""
 
+import pandas as pd
 import pytest
 from management_builders import procedure, run_into, tables
 
@@ -71,6 +72,26 @@ def test_tuning_passes_over_the_values_at_which_a_rule_fails(tmp_path):
     assert table.loc[table["chosen"], "value"].tolist() == [0.15]
     assert "Tuning is not judged, as that takes at least 73 replicates" in verdict
     assert "too high" in verdict
+
+
+@pytest.mark.parametrize(
+    ("catch", "prob3", "words"),
+    [
+        ([1, 3, 2, 1], [0, 0, 0, 0.5], "The peak of catch decided, and not the limit on risk"),
+        ([1, 3, 4, 1], [0, 0, 0.5, 0.5], "The limit on risk decided"),
+    ],
+)
+def test_the_report_opens_with_the_tuned_rule_and_says_what_decided(tmp_path, catch, prob3, words):
+    _, table = tuned(tmp_path, "constant-f", 2)
+    search = table.head(4).assign(value=[0.1, 0.2, 0.3, 0.4], catch=catch, prob3=prob3, n=100)
+    confirmed = search.iloc[[1]].assign(
+        stage="confirmation", chosen=True, catch=2.5, catch_mc_error=0.1
+    )
+    write_csv(tmp_path / "tuning.csv", pd.concat([search, confirmed]))
+    found = page(tmp_path)
+    assert found.verdict[0].startswith("Tuning sets fbar of mine to 0.2")
+    assert words in found.verdict[0]
+    assert found.headlines[0].frame["Catch"].item().startswith("2.5")
 
 
 def test_the_long_term_is_not_advised_when_it_is_already_judged(tmp_path):

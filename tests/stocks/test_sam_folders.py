@@ -1,5 +1,7 @@
 """Folders with SAM's model.cfg hold every observation that SAM used."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,13 @@ CONFIG = "$minAge\n1\n$maxAge\n3\n$maxAgePlusGroup\n1 0 0\n$keyBiomassTreat\n-1 
 def with_config(folder, text=CONFIG, **changes):
     files = lowestoft_files() | {f"{name}.dat": content for name, content in changes.items()}
     return load_stock(write_files(folder, {**files, "model.cfg": text}))
+
+
+def test_the_ages_of_fbar_come_from_model_cfg_and_a_stock_file_that_differs_is_told(tmp_path):
+    stock = with_config(tmp_path, CONFIG + "$fbarRange\n3 3\n")
+    assert stock.mean_mortality_ages == (3, 3) and said(stock, "ages 3-3, as in model.cfg")
+    other = write_stock(replace(stock, mean_mortality_ages=(1, 2)), tmp_path / "toml")
+    assert said(load_stock(other), "the preset `sam` takes 3-3")
 
 
 def test_every_observation_of_sam_is_in_the_stock(shared_data):

@@ -14,7 +14,7 @@ from gadus.population.resampled_curves import curve_title
 # Under this many pairs, or this ratio of highest to lowest SSB, the data say little of a curve.
 FEW_PAIRS, NARROW_RANGE = 15, 2.0
 # An SSB is far outside the data if it is this many times the highest; Blim also if far under them.
-FAR_OVER, FAR_UNDER = 3.0, 20.0
+FAR_OVER, FAR_UNDER = 2.0, 20.0
 
 
 def doubts(found: StochasticPoints, of_yield: bool = True) -> Iterator[str]:

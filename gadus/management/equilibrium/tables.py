@@ -76,7 +76,7 @@ def reference_tables(fit: Fit, settings: EquilibriumSettings, seed: int) -> Refe
         "credit": stock.credit,
         "doubts": list(doubts(found)),
         "warnings": {name: found[name].warning for name in _names() if found[name].warning},
-        "assumptions": notes,
+        "assumptions": list(dict.fromkeys(notes)),
     }
     return ReferenceTables(tables, details)
 

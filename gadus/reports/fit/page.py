@@ -61,7 +61,7 @@ def _status(
     tone: Tone = "good" if chance <= ACCEPTED_RISK else "warning" if chance < 0.5 else "bad"
     if record["blim_basis"] == "the lowest SSB":
         # SSB cannot be under its own minimum, so a small risk says nothing.
-        findings = [f"{status}."]
+        findings = [f"{status.removesuffix('Blim')}its lowest estimate."]
         basis = (
             "Blim is taken as the lowest SSB of the series, so this says little about risk. "
             "Set `blim` in stock.toml to judge the stock's status."
@@ -99,7 +99,8 @@ def _intervals(table: pd.DataFrame) -> str:
 
 def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) -> Section:
     young, old = record["mean_mortality_ages"]
-    caption = f"Estimates{_intervals(summary)}. Mortality is the mean over ages {young}-{old}."
+    ages = f"Mortality is the mean over ages {young}-{old}."
+    caption = f"Estimates{_intervals(summary)}. {ages}"
     names = {q: label(q, record["units"], record["absolute"]) for q in summary.quantity.unique()}
     latest = summary[summary.year == summary.year.max()]
     final = latest[["estimate", "lower", "upper"]].set_axis(_HEADINGS, axis="columns")
@@ -107,7 +108,7 @@ def _trends(record: Record, summary: pd.DataFrame, risk: pd.DataFrame | None) ->
     texts = summary.assign(text=[with_interval(row) for row in summary.itertuples()])
     by_year = texts.pivot(index="year", columns="quantity", values="text")[list(names)]
     figure = chart("trends", caption, figures.trends, summary, risk, record)
-    last_year = Table(f"Estimates for {summary.year.max()}.", final, headline=True)
+    last_year = Table(f"Estimates for {summary.year.max()}. {ages}", final, headline=True)
     every_year = Table("Every year", by_year.rename(columns=names), collapsed=True)
     return Section("Trends", [figure, last_year, every_year])
 

@@ -12,7 +12,7 @@ from gadus.reports.mse import figures as charts
 from gadus.reports.mse import grid_figures
 from gadus.reports.mse.look import parameter_name
 from gadus.reports.mse.results import MOST_SHOWN, MseResults
-from gadus.reports.mse.tuning_verdict import risk_with_interval, shortcut_notes, tuning_verdict
+from gadus.reports.mse.tuning_verdict import risk_with_interval, shortcut_notes
 from gadus.reports.mse.verdict import tone, verdict
 from gadus.reports.render.page import Chart, Page, Section, Table
 from gadus.reports.simulation import (
@@ -57,11 +57,11 @@ def page(folder: Path) -> Page:
     results = MseResults(folder)
     details, models = results.stored.details, len(results.scenarios)
     sections = {
+        "Tuning": _tuning(results),
         "Risk and yield": _risk(results),
         TRUTH_TITLE: _truth(results),
         "The rules": _rules(results),
         "Grids": _grids(results),
-        "Tuning": _tuning(results),
         "Trajectories": _trajectories(results),
         "Perceived and true status": _perception(results),
         "All scores": _scores(results),
@@ -91,11 +91,13 @@ def _risk(results: MseResults) -> Iterator[Block]:
         "Prob3": [risk_with_interval(risk, results.scored) for risk in overall["prob3"]],
         results.catch_label: _with_error(scores["catch"], scores["catch_error"], False),
     }
+    if results.management["tuning"]:
+        columns = {"Procedure, before tuning": columns.pop("Procedure"), **columns}
     if results.stand_ins:
         columns["Assessor"] = ["stand-in" if name in results.stand_ins else "" for name in names]
     yield Table(
         f"Prob3 over {results.risk_years}, with its 95% Monte Carlo interval{worst}. "
-        f"Mean yearly catch{shown}. {PLUS_MINUS}",
+        f"Mean yearly catch over {results.years_of('all')}{shown}. {PLUS_MINUS}",
         pd.DataFrame(columns),
         headline=True,
     )
@@ -161,11 +163,29 @@ def _grids(results: MseResults) -> Iterator[Block]:
 def _tuning(results: MseResults) -> Iterator[Block]:
     if not results.management["tuning"]:
         return
-    yield tuning_verdict(results)
     table, asked = results.tuning, results.management["tuning"]
-    if grid := asked.get("grid"):
+    grid, years = asked.get("grid"), results.years_of(asked.get("period", "all"))
+    names = map(parameter_name, grid or [asked["parameter"]])
+    values = zip(names, ("value", "second_value"), strict=False)
+    shown = pd.DataFrame(
+        {
+            "Stage": table["stage"],
+            **{name: table[column].map("{:g}".format) for name, column in values},
+            "Operating model": table["scenario"],
+            "Prob3": list(map(risk_with_interval, table["prob3"], table["n"])),
+            "Catch": _with_error(table["catch"], table["catch_mc_error"], False),
+            "Failed decisions": table["failed_fits"].map("{:.1%}".format),
+        }
+    )
+    if table["chosen"].any():
+        caption = (
+            f"The tuned procedure on fresh replicates: Prob3 over {results.risk_years}, and mean "
+            f"yearly catch over {years}. For its other scores and its trajectories, give it these "
+            "values in the scenario and remove [tuning]."
+        )
+        yield Table(caption, shown[table["chosen"]].drop(columns="Stage"), headline=True)
+    if grid:
         yield from shortcut_notes(results)
-        years = "all years" if asked["period"] == "all" else f"the {asked['period']} term"
         caption = (
             f"Mean yearly catch over {years} at each pair searched. Each cell gives the Prob3 that "
             f"the search went by, in the worst operating model, and is faded over {LIMIT_TEXT}."
@@ -174,16 +194,7 @@ def _tuning(results: MseResults) -> Iterator[Block]:
     else:
         caption = "The search, with 95% Monte Carlo intervals. Crosses are fresh replicates."
         yield Chart("tuning", caption, partial(grid_figures.tuning, results))
-    values = zip(map(parameter_name, grid or ["Value"]), ("value", "second_value"), strict=False)
-    shown = {
-        "Stage": table["stage"],
-        **{name: table[column].map("{:g}".format) for name, column in values},
-        "Operating model": table["scenario"],
-        "Prob3": _with_error(table["prob3"], table["prob3_mc_error"], True),
-        "Catch": _with_error(table["catch"], table["catch_mc_error"], False),
-        "Failed decisions": table["failed_fits"].map("{:.1%}".format),
-    }
-    yield Table("Every value tried.", pd.DataFrame(shown), collapsed=True)
+    yield Table("Every value tried.", shown, collapsed=True)
 
 
 def _trajectories(results: MseResults) -> Iterator[Block]:

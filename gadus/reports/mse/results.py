@@ -123,9 +123,11 @@ class MseResults:
 
     @property
     def risk_years(self) -> str:
-        spans = (
-            scenario["periods"][scenario["risk_period"]] for scenario in self.scenarios.values()
-        )
+        return self.years_of(None)
+
+    def years_of(self, period: str | None) -> str:
+        """A period's years in words. None stands for the period whose risk is judged."""
+        spans = (each["periods"][period or each["risk_period"]] for each in self.scenarios.values())
         return " or ".join(dict.fromkeys(f"{first}-{last}" for first, last in spans))
 
     @property

@@ -6,12 +6,14 @@ from typing import Any
 import pandas as pd
 
 from gadus.core.wording import abridged
-from gadus.management.risk import LIMIT_TEXT, wilson_interval
+from gadus.management.risk import ACCEPTED_RISK, LIMIT_TEXT, wilson_interval
 from gadus.reports.mse.results import MseResults
 from gadus.reports.simulation import about_replicates
 from gadus.scenarios.closed_loop.grades import (
     FEWEST_REPLICATES,
     MOST_FAILURES,
+    best_first,
+    over_operating_models,
     precautionary,
     replicates_to_decide,
 )
@@ -68,6 +70,7 @@ def _choice(results: MseResults, name: str, chosen: pd.DataFrame) -> Iterator[st
         needed = about_replicates(replicates_to_decide(worst["prob3"], worst["years"], worst["n"]))
         yield f"Monte Carlo error could put that over {LIMIT_TEXT}; {needed} would decide."
     searched = _searched(results.management["tuning"])
+    yield from _what_decided(results.tuning, worst, next(iter(searched)))
     for (parameter, values), column in zip(
         searched.items(), ("value", "second_value"), strict=False
     ):
@@ -76,6 +79,23 @@ def _choice(results: MseResults, name: str, chosen: pd.DataFrame) -> Iterator[st
             yield f"The value{of} is an end of the range searched; widen it."
     if set(results.tuned_procedures) & set(results.stand_ins):
         yield "It was found with a stand-in assessor."
+
+
+def _what_decided(table: pd.DataFrame, chosen: pd.Series, parameter: str) -> Iterator[str]:
+    """Whether risk held the choice back, going by the search along its first parameter."""
+    rows = table[table["stage"] != "confirmation"]
+    if "second_value" in rows:
+        rows = rows[rows["second_value"] == chosen["second_value"]]
+        rows = rows.assign(prob3=rows["adjusted_prob3"])
+    searched = over_operating_models(rows, "value")
+    if searched["share"].idxmax() != chosen["value"]:
+        if searched.loc[searched["share"].idxmax(), "prob3"] > ACCEPTED_RISK:
+            yield f"The limit on risk decided, as another {parameter} gave more catch."
+    elif len(safe := best_first(searched)) > 1:
+        yield (
+            f"The peak of catch decided, and not the limit on risk: in the search, {parameter} "
+            f"from {min(safe):g} to {max(safe):g} had a Prob3 of at most {LIMIT_TEXT}."
+        )
 
 
 def shortcut_notes(results: MseResults) -> Iterator[str]:

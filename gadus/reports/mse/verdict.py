@@ -24,9 +24,10 @@ _OFTEN = 0.5
 
 
 def verdict(results: MseResults) -> Iterator[str]:
-    yield from _cleared(results)
     if results.management["tuning"]:
         yield tuning_verdict(results)
+        yield "What follows is for the procedures as the scenario gives them, before tuning."
+    yield from _cleared(results)
     risky = results.overall.query("verdict == 'no'")
     if len(risky):
         risks = [f"{name} ({risk:.0%})" for name, risk in risky["prob3"].items()]
@@ -80,7 +81,9 @@ def _count(rows: pd.DataFrame, noun: str, aim: str) -> str:
         return f"{len(safe)} of {total} kept {aim}: {abridged(safe)}."
     if (rows["verdict"] == "no").all():
         return f"No {noun} kept {aim}."
-    return f"Of {total}, none is shown to keep {aim}."
+    likely = list(rows.index[rows["verdict"] == "probably"])
+    hint = f" More replicates would probably clear {abridged(likely)}." if likely else ""
+    return f"Of {total}, none is shown to keep {aim}.{hint}"
 
 
 def _undecided(results: MseResults) -> Iterator[str]:

@@ -53,7 +53,10 @@ def page(folder: Path) -> Page:
         options.append(chart("projected-risk", caption, _risk, table))
     options.append(Table("Every year, with 95% intervals.", _by_year(table), collapsed=True))
     young, old = details["fbar_ages"]
-    heading = f"Reference points, as Fbar over ages {young}-{old}."
+    heading = (
+        f"Deterministic reference points, as Fbar over ages {young}-{old}. For the stochastic Fmsy "
+        "that ICES uses, run `gadus refpoints`."
+    )
     caption = "Yield and SSB per recruit under recent conditions, with 95% intervals."
     references: list[Block] = [
         Table(heading, _points(points, details), headline=True),

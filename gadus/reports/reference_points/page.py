@@ -68,6 +68,7 @@ def page(folder: Path) -> Page:
             stored,
         ),
         Table("The curves, as fitted to the real pairs.", _curves_table(stored), collapsed=True),
+        Table("Levels of SSB that may help you to choose Blim.", _blim_table(stored)),
     ]
     return Page(
         title=f"{details['stock']}: reference points",
@@ -143,6 +144,17 @@ def _runs_table(stored: StoredPoints) -> pd.DataFrame:
         for name, (title, meaning) in _OF_EACH_RUN.items()
     ]
     return pd.DataFrame(rows, columns=["Point", *RUN_TITLES.values(), "Meaning"])
+
+
+def _blim_table(stored: StoredPoints) -> pd.DataFrame:
+    pairs, breaks = stored.pairs, stored.curves.set_index("curve")["scale"]
+    large = pairs[pairs["recruitment"] > pairs["recruitment"].median()]
+    levels = {
+        "The lowest SSB of the pairs": pairs["ssb"].min(),
+        "The lowest SSB that gave more recruits than the median": large["ssb"].min(),
+        "The break of the hockey stick": breaks.get("hockey-stick"),
+    }
+    return pd.DataFrame(levels.items(), columns=["Level", "SSB"]).dropna()
 
 
 def _curves_table(stored: StoredPoints) -> pd.DataFrame:

@@ -155,9 +155,10 @@ def _starting_fbar(stock: Stock) -> tuple[float, str]:
     assert stock.assessment is not None
     years, weights = stock.assessment.years, stock.mean_mortality_weights
     fished = years <= stock.years[-1] - stock.catch_lag
-    recent = float(stock.assessment.f[fished if fished.any() else ...][-3:].mean(axis=0) @ weights)
+    fbars = stock.assessment.f[fished if fished.any() else ...][-3:] @ weights
+    recent, yearly = float(fbars.mean()), ", ".join(f"{fbar:.2f}" for fbar in fbars)
     if recent >= _LEAST_FISHING:
-        return recent, "Here `fbar` is the mean of the last three years."
+        return recent, f"Here `fbar` is recent F, the mean of the last three years ({yearly})."
     m = float(stock.natural_mortality[-1] @ weights)
     return m, "Here `fbar` equals M, as the stock has hardly been fished in its last years."
 
