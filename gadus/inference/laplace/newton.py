@@ -10,6 +10,7 @@ keep the search safe (docs/engine.md, "The mode"):
 - When fixed shocks are to take new values, the first trial predicts how the others follow them.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -78,10 +79,12 @@ def find_mode(
     tolerance: float,
     near: Mode | None = None,
     trials: int = 200,
+    meanwhile: Callable[[Mode], object] | None = None,
 ) -> Mode:
     """Minimise J at the `values` of θ, from `shocks`, first with the Hessian of a `near` mode.
 
     With `near`, `shocks` must be its shocks, except for new values of fixed ones.
+    `meanwhile` is called with a mode of zeros while the search compiles, if it has to.
     """
     old: tuple[Factor, Tensor, bool]
     if near is None:
@@ -90,9 +93,12 @@ def find_mode(
         old, shift = (factor, np.ones(shocks.size), True), 0 * shocks
     else:
         old, shift = (near.factor, near.expansion.scale, False), shocks - near.shocks
-    shocks, states, numbers, *rest = _search(
-        model, problem, values, shocks - shift, shift, float(tolerance), trials, old
-    )
+    arguments = model, problem, values, shocks - shift, shift, float(tolerance), trials, old
+    with_zeros = meanwhile and (lambda zeros: meanwhile(_as_mode(*zeros)))
+    return _as_mode(*_search(*arguments, meanwhile=with_zeros))
+
+
+def _as_mode(shocks: Tensor, states: Tensor, numbers: Tensor, *rest: Any) -> Mode:
     value, decrement, converged = np.asarray(numbers).tolist()
     return Mode(np.asarray(shocks), np.asarray(states), value, decrement, converged > 0, *rest)
 
