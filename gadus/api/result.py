@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gadus.api.second_drawer import share_drawing
 from gadus.core.arrays import quietly
 from gadus.core.errors import InputError, suggestion
 from gadus.reports.render.page import Page
@@ -99,7 +100,7 @@ class Result(ABC):
 
     @cached_property
     def _page(self) -> Page:
-        return _read_page(self._kind, self._folder)
+        return read_page(self._kind, self._folder)
 
     def __repr__(self) -> str:
         from gadus.reports.render.terminal import as_text
@@ -146,13 +147,14 @@ class UnsavedResult(Result):
         >>> (folder / "report.html").exists()
         True
         """
-        from gadus.reports.render.html import write_report
-
         with Destination(self._kind, self._name, self._identity, out, overwrite).claim() as folder:
             self._write_for_reuse(folder)
             self._write(folder)
-            self._page = _read_page(self._kind, folder)
-            write_report(self._page, folder)
+            drawn = share_drawing(self._kind, folder)
+            from gadus.reports.render.html import write_report
+
+            self._page = read_page(self._kind, folder)
+            write_report(self._page, folder, drawn)
         return folder
 
     @cached_property
@@ -172,5 +174,5 @@ class UnsavedResult(Result):
 
 
 @quietly
-def _read_page(kind: str, folder: Path) -> Page:
+def read_page(kind: str, folder: Path) -> Page:
     return import_module(f"gadus.reports.{kind}.page").page(folder)

@@ -6,8 +6,9 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 
+from gadus.api.second_drawer import second_drawer
 from gadus.cli.commands import app
 from gadus.core.activity import activity_shown
 from gadus.core.errors import InputError
@@ -26,8 +27,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # A run has its own progress bar.
-    with nullcontext() if sys.argv[1:2] == ["run"] else activity_shown(logged=True):
+    with ExitStack() as stack:
+        if sys.argv[1:2] != ["run"]:  # a run has its own progress bar
+            stack.enter_context(activity_shown(logged=True))
+        if sys.argv[1:2] == ["fit"]:
+            stack.enter_context(second_drawer())
         status = execute(sys.argv[1:])
     # This spares the collection at exit, for the same reason.
     gc.freeze()

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gadus.core.arrays import Array, Tensor
 from gadus.estimators.series import Series
-from gadus.inference.laplace.fitting import LaplaceFit
 from gadus.inference.laplace.model import StepData
 from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.result import LaplaceFit
 from gadus.inference.laplace.uncertainty import Reporter
 from gadus.stocks.stock import Blim
 

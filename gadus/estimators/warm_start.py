@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from gadus.estimators.estimator import FitContext
-from gadus.inference.laplace.fitting import LaplaceFit, Restart
 from gadus.inference.laplace.model import Problem
 from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.result import LaplaceFit, Restart
 
 
 class _Setup(Protocol):

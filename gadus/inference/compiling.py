@@ -61,7 +61,11 @@ def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
 
 
 def _executable(
-    function: Any, fixed: tuple[Any, ...], traced: tuple[Any, ...], shapes: str, meanwhile: Meanwhile
+    function: Any,
+    fixed: tuple[Any, ...],
+    traced: tuple[Any, ...],
+    shapes: str,
+    meanwhile: Meanwhile,
 ) -> Compiled:
     key = executables.entry_key(function, fixed, shapes) if cache_folder() else None
     if key and (found := executables.load(key)):

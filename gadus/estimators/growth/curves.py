@@ -11,7 +11,7 @@ from gadus.estimators.fit import interval_columns
 from gadus.estimators.growth.model import GrowthModel, GrowthTheta
 from gadus.estimators.likelihood import parameter_table
 from gadus.estimators.series import Series
-from gadus.inference.laplace.fitting import LaplaceFit
+from gadus.inference.laplace.result import LaplaceFit
 
 
 def _log_weights(model: GrowthModel, state: jax.Array, theta: GrowthTheta, ages: Array) -> Array:

@@ -1,6 +1,7 @@
 """Set up the state-space model for the Laplace engine, and search for its estimates."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -32,10 +33,10 @@ from gadus.estimators.state_space.start import rough_state
 from gadus.estimators.state_space.structure import StateSpaceStructure, structure
 from gadus.estimators.warm_start import warm_restart
 from gadus.inference.laplace.effects import FIXED, FLAT, Block, Estimated, assemble, random_walk
-from gadus.inference.laplace.fitting import LaplaceFit, Restart, fit_marginal
+from gadus.inference.laplace.fitting import fit_marginal
 from gadus.inference.laplace.model import Problem
 from gadus.inference.laplace.parameters import Parameter, flatten, jittered
-from gadus.inference.laplace.refitting import refit_estimates
+from gadus.inference.laplace.result import LaplaceFit, Restart
 from gadus.population.cohorts import Biology, State, stock_quantities
 from gadus.population.recruitment import StockRecruit, stock_recruit_pairs
 from gadus.stocks.stock import Stock
@@ -72,18 +73,16 @@ def estimate(
     setup = set_up(stock, fleets, settings, padded_horizon(stock.years, context.horizon), f_factor)
     if context.jitter:
         setup = _jittered(setup, context)
+    fit = partial(_fit, estimates_only=context.estimates_only)
     if restart := warm_restart(context, setup, StateSpaceSolution):
-        result = None
-        if context.estimates_only:
-            result = refit_estimates(setup.model, setup.problem, setup.parameters, restart)
-        result = result or _fit(setup, restart)
+        result = fit(setup, restart)
         if not result.message:
             return StateSpaceSolution(setup, result)
     if setup.model.recruitment == "hockey-stick":
         setup = _with_best_break(setup, stock)
-    result = _fit(setup)
+    result = fit(setup)
     if result.message and (simpler := _without_idle_correlations(setup, result)):
-        setup, result = simpler, _fit(simpler)
+        setup, result = simpler, fit(simpler)
     return StateSpaceSolution(setup, result)
 
 
@@ -93,7 +92,10 @@ def with_expected_information(failed: StateSpaceSolution) -> StateSpaceSolution:
 
 
 def _fit(
-    setup: StateSpaceSetup, restart: Restart | None = None, expected_information: bool = False
+    setup: StateSpaceSetup,
+    restart: Restart | None = None,
+    expected_information: bool = False,
+    estimates_only: bool = False,
 ) -> LaplaceFit:
     model, problem, parameters = setup.model, setup.problem, setup.parameters
     # These decide how much of a recent trend in the surveys is believed. Without priors the
@@ -109,6 +111,7 @@ def _fit(
         expected_information=expected_information,
         tolerance=TOLERANCE,
         average_over=[place for place in places if parameters[place].prior],
+        estimates_only=estimates_only,
     )
 
 

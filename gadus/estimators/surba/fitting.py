@@ -28,11 +28,11 @@ from gadus.inference.laplace.effects import (
     random_effect,
     random_walk,
 )
-from gadus.inference.laplace.fitting import LaplaceFit, Restart, fit_marginal
+from gadus.inference.laplace.fitting import fit_marginal
 from gadus.inference.laplace.least_squares import fit_least_squares
 from gadus.inference.laplace.model import Problem, StepData
 from gadus.inference.laplace.parameters import Parameter, flatten, jittered
-from gadus.inference.laplace.refitting import refit_estimates
+from gadus.inference.laplace.result import LaplaceFit, Restart
 from gadus.stocks.stock import Stock
 
 # Weak priors, as (median, sd on the log or atanh scale).
@@ -123,12 +123,9 @@ def estimate(
         shocks = context.jitter * rng.standard_normal(shocks.size) * spread
 
     restart = warm_restart(context, setup, Solution)
-    integrated = settings.method != "ml" and not settings.least_squares
-    if restart and context.estimates_only and integrated:
-        model, problem, parameters, _ = setup
-        if quick := refit_estimates(model, problem, parameters, restart, settings.priors):
-            return Solution(setup, quick)
-    fit = partial(_fit, start, observations, settings, shocks, averaged=not context.estimates_only)
+    fit = partial(
+        _fit, start, observations, settings, shocks, estimates_only=context.estimates_only
+    )
     result = fit(restart)
     if result.message and restart:
         result = fit(None)
@@ -164,7 +161,7 @@ def _fit(
     settings: SurveyOnlySettings,
     shocks: Array,
     restart: Restart | None,
-    averaged: bool = True,
+    estimates_only: bool = False,
 ) -> LaplaceFit:
     """By least squares (SURBA eq. 5) or by marginal likelihood (SURBA+ eq. 6)."""
     model, problem, parameters, linear = setup
@@ -182,9 +179,8 @@ def _fit(
         linear=linear,
         restart=restart,
         expected_information=settings.priors,
-        average_over=[*places.sd_year, places.year_correlation]
-        if settings.priors and averaged
-        else (),
+        average_over=[*places.sd_year, places.year_correlation] if settings.priors else (),
+        estimates_only=estimates_only,
     )
 
 

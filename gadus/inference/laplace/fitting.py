@@ -5,9 +5,8 @@ they are optimised together with the parameters.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,46 +14,23 @@ from gadus.core.arrays import Array
 from gadus.inference.laplace.averaging import averaged
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.newton import find_mode
-from gadus.inference.laplace.objective import EXACT, Evaluated, Objective
+from gadus.inference.laplace.objective import (
+    ACCEPTABLE,
+    EXACT,
+    FIRST_TOLERANCE,
+    Evaluated,
+    Objective,
+)
 from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.refitting import refit_estimates
+from gadus.inference.laplace.result import LaplaceFit, Restart
 from gadus.inference.laplace.uncertainty import Uncertainty
 from gadus.inference.precision import double_precision
 from gadus.inference.quasi_newton import minimise, positive_definite
 
-# The largest decrement, by the measured Hessian, of a converged fit. A last Newton step follows.
-ACCEPTABLE = 2e-3
-FIRST_TOLERANCE = 0.03  # of the mode at the starting values, which need only be rough
 SETTLED = 4.0  # a fall in the objective so small that the variances have nearly stopped moving
 NEARLY_QUADRATIC = 30.0  # a fall small enough for its steps to tell the variances' curvature
 ROUNDS = 3  # of searching and then measuring the Hessian
-
-
-class Restart(NamedTuple):
-    """Where a related fit ended."""
-
-    shocks: Array
-    x: Array  # the estimated parameters, on their unbounded scale
-    hessian: Array
-
-
-@dataclass(frozen=True, eq=False)
-class LaplaceFit:
-    """The estimated states (T, n), and the `values` and `std_errors` of the `parameters`."""
-
-    states: Array
-    parameters: Sequence[Parameter]
-    values: Array
-    message: str = ""  # why it did not converge
-    neg_log_likelihood: float = np.nan
-    std_errors: Array | None = None
-    uncertainty: Uncertainty | None = None
-    restart: Restart | None = None
-    diagnostics: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def state_std_errors(self) -> Array:
-        """(T, n); NaN if the fit failed before it had a Hessian."""
-        return self.uncertainty.state_std_errors if self.uncertainty else np.nan * self.states
 
 
 @double_precision()
@@ -69,6 +45,7 @@ def fit_marginal(
     expected_information: bool = False,
     tolerance: float | None = None,
     average_over: Sequence[int] = (),
+    estimates_only: bool = False,
 ) -> LaplaceFit:
     """Estimate the parameters from starting `shocks`, or from where a related fit ended.
 
@@ -77,8 +54,15 @@ def fit_marginal(
     expected_information: use it for the Hessian (see `marginal`), and correct for skewness.
     tolerance: the decrement at which the search stops, and the Hessian is measured.
     average_over: the places in θ of parameters to average the states' covariance over.
+    estimates_only: standard errors will go unused, so they may be left out or be rougher.
     """
     fixed = np.flatnonzero(False if fixed_effects is None else fixed_effects)
+    if estimates_only:
+        average_over = ()
+        if restart and not fixed.size:
+            quick = refit_estimates(model, problem, parameters, restart, expected_information)
+            if quick:
+                return quick
     linear = np.zeros_like(problem.flat) if linear is None else linear
     objective = Objective(model, problem, parameters, fixed, linear, expected_information)
     objective.tolerance = tolerance or objective.tolerance

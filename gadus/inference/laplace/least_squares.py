@@ -5,10 +5,10 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.inference.compiling import compiled
-from gadus.inference.laplace.fitting import LaplaceFit, Restart
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.newton import find_mode
 from gadus.inference.laplace.parameters import Parameter
+from gadus.inference.laplace.result import LaplaceFit, Restart
 from gadus.inference.laplace.riccati import Factor, covariances
 from gadus.inference.laplace.uncertainty import Uncertainty
 from gadus.inference.precision import double_precision

@@ -19,7 +19,7 @@ import numpy as np
 from jax import lax
 
 from gadus.core.arrays import Array, Tensor
-from gadus.inference.compiling import compiled
+from gadus.inference.compiling import Meanwhile, compiled
 from gadus.inference.laplace.derivatives import Expansion, expand, factor_at
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.riccati import Factor, blank_factor, solve
@@ -94,7 +94,7 @@ def find_mode(
     else:
         old, shift = (near.factor, near.expansion.scale, False), shocks - near.shocks
     arguments = model, problem, values, shocks - shift, shift, float(tolerance), trials, old
-    with_zeros = meanwhile and (lambda zeros: meanwhile(_as_mode(*zeros)))
+    with_zeros: Meanwhile = meanwhile and (lambda zeros: meanwhile(_as_mode(*zeros)))
     return _as_mode(*_search(*arguments, meanwhile=with_zeros))
 
 

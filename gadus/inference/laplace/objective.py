@@ -18,6 +18,9 @@ from gadus.inference.laplace.riccati import solve_many
 # The Newton decrement at which the search stops. Among many fixed effects each digit costs more.
 TOLERANCE, TOLERANCE_WITH_FIXED_EFFECTS = 1e-7, 2e-4
 EXACT = 1e-12  # the decrement of a mode that is found to full precision
+# The largest decrement, by the measured Hessian, of a converged fit. A last Newton step follows.
+ACCEPTABLE = 2e-3
+FIRST_TOLERANCE = 0.03  # of the mode at the starting values, which need only be rough
 WEAKEST = 3
 DIFFERENCE = 5e-4  # the step in x of a finite difference
 

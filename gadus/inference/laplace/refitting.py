@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gadus.inference.laplace.fitting import ACCEPTABLE, FIRST_TOLERANCE, LaplaceFit, Restart
 from gadus.inference.laplace.model import Model, Problem
-from gadus.inference.laplace.objective import Evaluated, Objective
+from gadus.inference.laplace.objective import ACCEPTABLE, FIRST_TOLERANCE, Evaluated, Objective
 from gadus.inference.laplace.parameters import NEAR_BOUND, Parameter
+from gadus.inference.laplace.result import LaplaceFit, Restart
 from gadus.inference.precision import double_precision
 from gadus.inference.quasi_newton import minimise
 
@@ -25,7 +25,7 @@ def refit_estimates(
 ) -> LaplaceFit | None:
     """Search from where a converged fit ended, with its Hessian in place of a measured one.
 
-    The result is None where that Hessian cannot be trusted, and `fit_marginal` is needed.
+    The result is None where that Hessian cannot be trusted, and a full fit is needed.
     The model must have no fixed effects.
     """
     no_fixed_effects = np.zeros(0, dtype=int)

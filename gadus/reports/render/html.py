@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -23,11 +24,16 @@ _DOTS_PER_INCH = 130
 _PNG_LEVEL = 3
 
 
-def write_report(page: Page, folder: Path) -> Path:
-    """Write report.html and figures/*.png in `folder`, and give the path of the report."""
+def write_report(
+    page: Page, folder: Path, drawn: Callable[[int], bytes | None] = lambda _: None
+) -> Path:
+    """Write report.html and figures/*.png in `folder`, and give the path of the report.
+
+    drawn: the PNG of the chart at a position, if another process has already drawn it.
+    """
     images = {}
-    for chart in page.charts:
-        data = png(chart)
+    for position, chart in enumerate(page.charts):
+        data = drawn(position) or png(chart)
         stem = re.sub(r"[^\w.-]+", "-", chart.name)
         write_bytes(folder / "figures" / f"{stem}.png", data)
         images[chart.name] = base64.b64encode(data).decode()
