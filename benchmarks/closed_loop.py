@@ -1,9 +1,8 @@
-"""Time a closed loop with SURBA+ refitted every year, and the same loop with the shortcut.
+"""The risk in a closed loop with SURBA+ refitted every year, and with the shortcut in its place.
 
     python benchmarks/closed_loop.py [--replicates 1000] [--truth cod-3ps-mse] [--out DIR]
 
-Each time is of a whole `gadus run` on two workers: start-up, conditioning, compilation (with an
-empty cache), scoring and report.
+waiting.py times the same loop.
 """
 
 import argparse
@@ -71,14 +70,10 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         out = asked.out or Path(scratch)
         out.mkdir(parents=True, exist_ok=True)
-        times = []
-        # The shortcut rides along in the full loop, so that one run gives their paired difference.
-        for name, beside in (("shortcut", []), ("surba-plus", ["shortcut"])):
-            seconds, peak = run(asked.truth, [name, *beside], asked.replicates, out / name)
-            own = scores(out / name, "performance.csv")
-            failed = own.loc[(name, "all", "failed_fits"), "value"]
-            times.append((name, f"{seconds:.0f}", f"{failed:.2%}", f"{peak / 1e9:.2f} GB"))
-        paired = scores(out / "surba-plus", "differences.csv")
+        _, peak = run(asked.truth, ["surba-plus", "shortcut"], asked.replicates, out / "loop")
+        own, paired = (
+            scores(out / "loop", f"{name}.csv") for name in ("performance", "differences")
+        )
 
     risks = []
     for metric in ("prob1", "prob2", "prob3"):
@@ -89,9 +84,12 @@ def main():
             gap = paired.loc["shortcut", period, metric]
             difference = f"{100 * gap['value']:+.1f} ± {100 * 2 * gap['mc_error']:.1f}"
             risks.append((metric.title(), period, f"{full:.1%}", f"{short:.1%}", difference))
+    failed = own.loc[("surba-plus", "all", "failed_fits"), "value"]
+    fbar = own.loc[("surba-plus", "long", "fbar"), "value"]
     tables = (
-        stored.table(["assessor", "seconds", "failed fits", "peak worker memory"], times),
         stored.table(["score", "period", "SURBA+", "shortcut", "difference ± 2 MC errors"], risks),
+        f"With SURBA+, the mean Fbar of the long term is {fbar:.2f}, and {failed:.2%} of the fits "
+        f"failed. A worker needed at most {peak / 1e9:.2f} GB.",
     )
     command = f"python benchmarks/closed_loop.py --replicates {asked.replicates}"
     stored.report("closed-loop", "\n\n".join(tables), f"{command} --truth {asked.truth}")

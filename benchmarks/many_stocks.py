@@ -19,9 +19,13 @@ import gadus
 from gadus.stocks.stock import Blim, Stock, Survey
 
 COMMANDS = """\
-python benchmarks/many_stocks.py simulate FOLDER --seed 20261224 --replicates 500
-python benchmarks/many_stocks.py fit FOLDER surba-plus surba state-space sam vpa nuts
+python benchmarks/many_stocks.py simulate FOLDER --seed 20261225 --replicates 500
+python benchmarks/many_stocks.py fit FOLDER surba-plus surba state-space sam vpa
+python benchmarks/many_stocks.py fit FOLDER nuts --replicates 100
 PYTHONPATH=OLD python benchmarks/many_stocks.py fit FOLDER surba-plus surba vpa --as old
+python benchmarks/many_stocks.py table FOLDER"""
+OTHER_COMMANDS = """\
+python benchmarks/many_stocks.py fit FOLDER surba-plus state-space vpa --other --replicates 200
 python benchmarks/many_stocks.py table FOLDER"""
 QUANTITIES = {"ssb_over_blim": "SSB/Blim", "ssb": "SSB", "fbar": "Fbar"}
 YEAR_EFFECTS = {"none": (0, 0), "independent": (0.3, 0), "ar1": (0.3, 0.6)}
@@ -184,7 +188,9 @@ def markdown(rows):
         ]
         for _, row in rows.iterrows()
     ]
-    return stored.table([*header, "last year's bias", "interval score", "against 0.1"], lines)
+    header += ["last year's bias", "interval score", "against 0.1"]
+    columns = len(header) - rows["score_change"].isna().all()
+    return stored.table(header[:columns], [line[:columns] for line in lines])
 
 
 def draw(rows, path):
@@ -221,8 +227,11 @@ def draw(rows, path):
 
 def table(folder):
     rows = all_scores(folder)
-    shown = rows[(rows["quantity"] == "ssb_over_blim") | (rows["estimator"] == "state-space")]
+    other, ratio = rows["cell"].isin(OTHER_CELLS), rows["quantity"] == "ssb_over_blim"
+    shown = rows[~other & (ratio | (rows["estimator"] == "state-space"))]
     stored.report("many-stocks", markdown(shown), COMMANDS)
+    if other.any():
+        stored.report("many-stocks-other", markdown(rows[other & ratio]), OTHER_COMMANDS)
     if stored.STORE:
         rows.to_csv(stored.RESULTS / "many-stocks.csv", index=False, float_format="%.4g")
         draw(rows, stored.PAGE.parent / "figures" / "coverage.png")

@@ -179,7 +179,7 @@ def test_a_bad_setting_is_refused_before_the_fit(settings, words):
 
 
 def test_the_command_prints_and_stores_the_advice_sheet(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("gadus.reports.render.html.write_report", lambda page, folder: None)
+    monkeypatch.setattr("gadus.reports.render.html.write_report", lambda page, folder, drawn: None)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "steady_plugin.py").write_text(
         "from management_builders import steady_fit\ndef fit(stock):\n    return steady_fit()\n"

@@ -82,7 +82,7 @@ def test_tuning_passes_over_the_values_at_which_a_rule_fails(tmp_path):
     ],
 )
 def test_the_report_opens_with_the_tuned_rule_and_says_what_decided(tmp_path, catch, prob3, words):
-    _, table = tuned(tmp_path, "constant-f", 2)
+    _, table = tuned(tmp_path, "constant-fbar", 2)
     search = table.head(4).assign(value=[0.1, 0.2, 0.3, 0.4], catch=catch, prob3=prob3, n=100)
     confirmed = search.iloc[[1]].assign(
         stage="confirmation", chosen=True, catch=2.5, catch_mc_error=0.1

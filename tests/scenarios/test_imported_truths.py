@@ -38,7 +38,7 @@ def spring_ahead(years=1):
 def offered(**objects):
     """The scenario that is offered, which must also load with all its suggestions taken."""
     text = scenario_template(save(Path("model.RData"), **objects))
-    for version in (text, re.sub(r"^# (?=\w+ = |\[blim)", "", text, flags=re.MULTILINE)):
+    for version in (text, re.sub(r"^# (?=\w+ = |\[blim|\[tuning)", "", text, flags=re.MULTILINE)):
         Path("mse.toml").write_text(version, "utf-8")
         load_scenario("mse.toml")
     return tomllib.loads(text)

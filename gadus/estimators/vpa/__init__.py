@@ -43,7 +43,7 @@ Our defaults, which are not in the paper
     survivors tied to their neighbours, in place of (1)             default_priors.tie_residuals
     F about that of nearby years, in place of (5)                   default_priors.nearby_f_prior
     AR(1) year effects added to (10)                                priors.build_error_model
-    error in catch at age                                           catch_errors.CatchErrors
+    error in catch at age                                           catch_errors, cohorts.true_catch
 
 How a fit runs (estimator.py): `catches`, `rough` and `problem` turn a stock into the arrays of
 `arrays`; `approximation` finds a Gaussian approximation, which is the fast mode and the start of
