@@ -90,7 +90,7 @@ def test_the_report_opens_with_the_tuned_rule_and_says_what_decided(tmp_path, ca
     write_csv(tmp_path / "tuning.csv", pd.concat([search, confirmed]))
     found = page(tmp_path)
     assert found.verdict[0].startswith("Tuning sets fbar of mine to 0.2")
-    assert words in found.verdict[0]
+    assert words in found.verdict[1]
     assert found.headlines[0].frame["Catch"].item().startswith("2.5")
 
 

@@ -233,11 +233,11 @@ def _scores(results: MseResults) -> Iterator[Block]:
         "the share of years in which a limit, and not the rule, gave the advice. Medians are over "
         "all years and replicates together."
     )
-    periods = next(iter(results.scenarios.values()))["periods"]
-    for period, (first, last) in periods.items():
+    first_scenario = next(iter(results.scenarios.values()))
+    for period, (first, last) in first_scenario["periods"].items():
         rows = results.performance[results.performance["period"] == period]
         name = "All years" if period == "all" else f"{period.capitalize()} term"
-        folded = period != "all" or len(results.judged) > 30
+        folded = period not in ("all", first_scenario["risk_period"]) or len(results.judged) > 30
         yield Table(f"{name} ({first}-{last}): means.", _wide(rows, results), collapsed=folded)
         if rows["metric"].isin(_MEDIANS).any():
             medians = _wide(rows, results, _MEDIANS)

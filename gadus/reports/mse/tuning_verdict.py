@@ -26,7 +26,8 @@ def risk_with_interval(prob3: float, n: int) -> str:
     return f"{prob3:.1%} ({100 * lower:.1f} to {100 * upper:.1f})"
 
 
-def tuning_verdict(results: MseResults) -> str:
+def tuning_verdict(results: MseResults) -> list[str]:
+    """The finding, and then any cautions as a second paragraph."""
     asked, table = results.management["tuning"], results.tuning
     name = f"{' and '.join(_searched(asked))} of {asked['procedure']}"
     broken, chosen = table[table["failed_fits"] > MOST_FAILURES], table[table["chosen"]]
@@ -52,7 +53,7 @@ def tuning_verdict(results: MseResults) -> str:
         sentences.append(f"These values were left out, as {MOSTLY_FAILED}: {values}.")
         if reason := results.stored.details.get("tuning_failure"):
             sentences.append(f"The commonest reason: {reason}")
-    return " ".join(sentences)
+    return [" ".join(part) for part in (sentences[:2], sentences[2:]) if part]
 
 
 def _choice(results: MseResults, name: str, chosen: pd.DataFrame) -> Iterator[str]:

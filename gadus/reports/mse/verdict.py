@@ -25,7 +25,7 @@ _OFTEN = 0.5
 
 def verdict(results: MseResults) -> Iterator[str]:
     if results.management["tuning"]:
-        yield tuning_verdict(results)
+        yield from tuning_verdict(results)
         yield "What follows is for the procedures as the scenario gives them, before tuning."
     yield from _cleared(results)
     risky = results.overall.query("verdict == 'no'")

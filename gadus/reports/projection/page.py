@@ -118,8 +118,10 @@ def _highest_risks(table: pd.DataFrame, years: list[int]) -> pd.DataFrame:
 
 
 def _in_words(option: str) -> str:
-    """In a sentence, the option "2015" would read as the year of the risk."""
-    return f"the Fbar of {option}" if re.fullmatch(r"\d{4}(-\d{4})?", str(option)) else option
+    """In a sentence, a bare number would read as the year of the risk, or as a count."""
+    if re.fullmatch(r"\d{4}(-\d{4})?", str(option)):
+        return f"the Fbar of {option}"
+    return f"an Fbar of {option}" if re.fullmatch(r"[\d.]+", str(option)) else option
 
 
 def _verdict(table: pd.DataFrame, details: Record) -> tuple[list[str], Tone]:
