@@ -79,8 +79,19 @@ def convergence(replicates, seed, stock):
     }
     with tempfile.TemporaryDirectory() as folder:
         scores = gadus.run(scenario, replicates=replicates, seed=seed, out=folder).summary
-    wanted = "quantity in ['ssb', 'fbar'] and period in ['all', 'terminal']"
-    return scores.query(f"{wanted} and metric in ['converged', 'coverage_95', 'median_bias']")
+    converged = scores.query("metric == 'converged'")["value"].iloc[0]
+    values = scores.set_index(["quantity", "metric", "period"])["value"].sort_index()
+    rows = [
+        (
+            name,
+            f"{converged:.1%}",
+            *(f"{values[quantity, 'coverage_95', period]:.0%}" for period in ("all", "terminal")),
+            f"{values[quantity, 'median_bias', 'terminal']:+.0%}",
+        )
+        for quantity, name in (("ssb", "SSB"), ("fbar", "Fbar"))
+    ]
+    header = ["quantity", "converged", "coverage", "last year", "last year's bias"]
+    return pd.DataFrame(rows, columns=header)
 
 
 def years():

@@ -23,6 +23,7 @@ from vpa_builders import calibration_ranks, fished_stock, fit_vpa  # noqa: E402
 
 from gadus.estimators.estimator import FitContext  # noqa: E402
 from gadus.estimators.vpa.estimator import FAST_MODE_DOUBTED  # noqa: E402
+from gadus.reports.render.plots import quantity_name  # noqa: E402
 from gadus.stocks.loading import load_stock  # noqa: E402
 
 
@@ -51,7 +52,7 @@ def runs():
             row["SSB, paper"] = f"{np.abs(ratio - 1).max():.1%}"
         for name in ("ssb", "recruitment", "fbar") if run == "run6" else ():
             ratio = fit.series[name].estimate / jags[f"{name}_p50"]
-            row[f"{name}, JAGS"] = f"{np.abs(ratio - 1).max():.1%}"
+            row[f"{quantity_name(name)}, JAGS"] = f"{np.abs(ratio - 1).max():.1%}"
         rows.append(row)
     return rows
 

@@ -12,6 +12,7 @@ Document 2013/054. Their equations are in these files:
     surba_plus.py                               3 to 5 (random walks in Z)
     indices.py      the given q of 4            the given q of 7
     fitting.py      constraint 4 (oldest age)
+    runaway.py      in neither: a guard on our year effects
     reference.py    the whole likelihood of each model again, in plain loops
 
 Two more are in gadus/inference/laplace: the estimate of σ in SURBA's eq. 5 is in least_squares.py,

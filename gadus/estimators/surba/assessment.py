@@ -33,6 +33,7 @@ from gadus.estimators.surba.indices import Indices, read_indices
 from gadus.estimators.surba.model import SurveyTheta
 from gadus.estimators.surba.prepare_data import surveyed_part
 from gadus.estimators.surba.quantities import FittedCohorts
+from gadus.estimators.surba.runaway import RUNAWAY_NOTE, with_correlation_held
 from gadus.estimators.surba.settings import SurveyOnlySettings
 from gadus.population.cohorts import mean_abundance
 from gadus.stocks.stock import Stock
@@ -73,6 +74,10 @@ def assess(
         indices = read_indices(stock, censored, horizon, plus_group_shows_cohorts=False)
         setup = set_up(stock, indices, mortality, settings)
         solution = estimate(setup, observations, settings, context)
+
+    if held := with_correlation_held(solution, stock.years.size):
+        notes.insert(0, RUNAWAY_NOTE)
+        solution = estimate(held, observations, settings, context)
 
     report = partial(_report, stock, indices, mortality, settings, notes)
     if context.jitter:  # a test of random starts must show those that fail
