@@ -7,6 +7,7 @@ It minimises the quadratic
 and is the block Cholesky factorisation of its Hessian H in z (docs/engine.md, eq. 5 and 6).
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -36,6 +37,7 @@ class Factor(NamedTuple):
     half_log_det: jax.Array  # NaN unless H is positive definite
 
 
+@lru_cache(8)  # handing new arrays to JAX for each fit would slow the quickest models
 def blank_factor(steps: int, states: int, initial: int, innovations: int) -> Factor:
     """Zeros of the right shapes, for compiled code that may or may not be given a factor."""
     zeros: Any = np.zeros
@@ -44,7 +46,7 @@ def blank_factor(steps: int, states: int, initial: int, innovations: int) -> Fac
         return Stage(*(zeros((count, *s)) for s in ((states, m), (states, states), (m, m))))
 
     later, gain = stage(steps - 1, innovations), zeros((steps - 1, innovations, states))
-    return Factor(stage(1, initial), later, gain, later.curvature, zeros(()))
+    return jax.device_put(Factor(stage(1, initial), later, gain, later.curvature, zeros(())))
 
 
 def factorise(
