@@ -24,6 +24,7 @@ from closed_loop import YEARS, loop_tables
 
 HERE = Path(__file__).resolve().parent
 NORTHERN_COD = HERE.parents[1] / "shared" / "data" / "cod-2j3kl"
+PROGRAM = "python benchmarks/waiting.py"
 RELEASE, REPEATS = "44d6f21", 3
 SCRIPT = (
     "import gadus; gadus.fit('surba-plus', gadus.load_stock('cod-3ps').between(1983, {})).summary"
@@ -113,6 +114,7 @@ def main():
         both = release, Version(HERE.parent, scratch / "now")
         turns = [[version.waits(f"cache-{n}") for version in both] for n in range(REPEATS)]
         old, new = (pd.DataFrame(list(runs)).min() for runs in zip(*turns, strict=True))
+        stored.report("waiting", times_table(old, new), PROGRAM)
         if asked.replicates:
             truth = release.source / "gadus/scenarios/built_in/cod-3m-mse.toml"
             scenario = scratch / "loop.toml"
@@ -120,19 +122,21 @@ def main():
             scenario.write_text(tomli_w.dumps(tables), "utf-8")
             task = f"An MSE with {asked.replicates * YEARS:,} SURBA+ refits, nothing cached"
             old[task], new[task] = (version.loop(scenario) for version in both)
-        rows = [
-            (task, f"{old[task]:.1f} s", f"{new[task]:.1f} s", f"{old[task] / new[task]:.1f}")
-            for task in old.index
-        ]
-        text = stored.table(["task", "0.1", "now", "times faster"], rows)
+            command = f"{PROGRAM} --replicates {asked.replicates}"
+            stored.report("waiting-loop", times_table(old[[task]], new), command)
         if asked.tmb:
-            print("The waits are measured; now TMB.", *rows, sep="\n", file=sys.stderr)
             asked.tmb.mkdir(exist_ok=True)
             old = release.against_tmb(scratch, WITHOUT_TMB)
             new = both[1].against_tmb(asked.tmb.resolve())
-            text += "\n\n" + tmb_table(old, new)
-    command = f"python benchmarks/waiting.py --replicates {asked.replicates}"
-    stored.report("waiting", text, command + " --tmb tmb" * bool(asked.tmb))
+            stored.report("waiting-tmb", tmb_table(old, new), f"{PROGRAM} --tmb tmb")
+
+
+def times_table(old, new):
+    rows = [
+        (task, f"{old[task]:.1f} s", f"{new[task]:.1f} s", f"{old[task] / new[task]:.1f}")
+        for task in old.index
+    ]
+    return stored.table(["task", "0.1", "now", "times faster"], rows)
 
 
 def tmb_table(old, new):

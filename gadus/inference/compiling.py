@@ -1,14 +1,12 @@
 """Compilation tuned for loops over small matrices, done once for each form of a model."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, wraps
 from itertools import count
 from typing import Any
 
 import jax
-import numpy as np
 from jax.stages import Compiled
 
 from gadus.core.activity import report_activity
@@ -26,15 +24,12 @@ OPTIONS: dict[str, bool | int | str] = {
 }
 
 _parts = count(1)
-# Work to do while a function compiles. It is given zeros in the form of that function's result.
-Meanwhile = Callable[[Any], object] | None
 
 
 def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Like jax.jit, with the first `static` arguments static. For outermost functions only.
 
-    The machine code is kept in gadus's cache, from which later processes load it. A call may give
-    a `meanwhile`, such as compiling the function that it will need next.
+    The machine code is kept in gadus's cache, from which later processes load it.
     """
 
     def decorate(function: Any) -> Callable[..., Any]:
@@ -42,7 +37,7 @@ def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
         latest: dict[Any, Compiled] = {}
 
         @wraps(function)
-        def call(*arguments: Any, meanwhile: Meanwhile = None) -> Any:
+        def call(*arguments: Any) -> Any:
             fixed, traced = arguments[:static], arguments[static:]
             kind = fixed, jax.enable_x64.value
             # Compiled code refuses other shapes, and checks them far faster than Python can.
@@ -51,7 +46,7 @@ def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
             leaves, tree = jax.tree.flatten(traced)
             shapes = f"{tree} {[jax.typeof(leaf).str_short() for leaf in leaves]}"
             if (kind, tree, shapes) not in forms:
-                forms[kind, tree, shapes] = _executable(function, fixed, traced, shapes, meanwhile)
+                forms[kind, tree, shapes] = _executable(function, fixed, traced, shapes)
             executable = latest[kind] = forms[kind, tree, shapes]
             return executable(*traced)
 
@@ -61,11 +56,7 @@ def compiled(static: int = 0) -> Callable[[Callable[..., Any]], Callable[..., An
 
 
 def _executable(
-    function: Any,
-    fixed: tuple[Any, ...],
-    traced: tuple[Any, ...],
-    shapes: str,
-    meanwhile: Meanwhile,
+    function: Any, fixed: tuple[Any, ...], traced: tuple[Any, ...], shapes: str
 ) -> Compiled:
     key = executables.entry_key(function, fixed, shapes) if cache_folder() else None
     if key and (found := executables.load(key)):
@@ -73,12 +64,7 @@ def _executable(
     kept = ", which is kept for the next time" if key else ""
     report_activity(f"Compiling the model{kept} (part {next(_parts)})")
     jitted = jax.jit(function, static_argnums=range(len(fixed)), compiler_options=_options())
-    lowered = jitted.lower(*fixed, *traced)
-    with ThreadPoolExecutor(1) as thread:
-        compiling = thread.submit(lowered.compile)
-        if meanwhile:
-            meanwhile(jax.tree.map(lambda out: np.zeros(out.shape, out.dtype), lowered.out_info))
-        executable = compiling.result()
+    executable = jitted.lower(*fixed, *traced).compile()
     if key:
         executables.store(key, executable)
     return executable

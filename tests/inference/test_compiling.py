@@ -87,14 +87,6 @@ def test_each_form_is_compiled_once_and_announced(monkeypatch):
     assert cleared.isspace()
 
 
-def test_other_work_is_done_only_while_a_function_compiles():
-    halves, seen = compiled()(lambda x: (x[:1], x[1:])), []
-    for _ in range(2):
-        first, rest = halves(np.ones(3, "f4"), meanwhile=seen.append)
-    assert (first.tolist(), rest.tolist()) == ([1], [1, 1])
-    assert [[part.tolist() for part in zeros] for zeros in seen] == [[[0], [0, 0]]]
-
-
 def test_a_log_gets_few_lines_and_only_when_asked(capsys):
     for logged in (False, True):
         with activity_shown(logged):

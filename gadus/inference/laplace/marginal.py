@@ -60,14 +60,6 @@ def laplace(
     )
 
 
-def compile_laplace(
-    model: Model, problem: Problem, values: Array, expected_information: bool, like: Mode
-) -> None:
-    """Have `laplace` ready for modes of this form."""
-    expected = like.factor if expected_information else None
-    _laplace(model, problem, values, like.expansion, like.factor, expected, like.direction)
-
-
 @compiled(static=1)
 def _laplace(
     model: Model,

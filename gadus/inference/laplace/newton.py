@@ -10,7 +10,6 @@ keep the search safe (docs/engine.md, "The mode"):
 - When fixed shocks are to take new values, the first trial predicts how the others follow them.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +18,7 @@ import numpy as np
 from jax import lax
 
 from gadus.core.arrays import Array, Tensor
-from gadus.inference.compiling import Meanwhile, compiled
+from gadus.inference.compiling import compiled
 from gadus.inference.laplace.derivatives import Expansion, expand, factor_at
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.riccati import Factor, blank_factor, solve
@@ -79,12 +78,10 @@ def find_mode(
     tolerance: float,
     near: Mode | None = None,
     trials: int = 200,
-    meanwhile: Callable[[Mode], object] | None = None,
 ) -> Mode:
     """Minimise J at the `values` of θ, from `shocks`, first with the Hessian of a `near` mode.
 
     With `near`, `shocks` must be its shocks, except for new values of fixed ones.
-    `meanwhile` is called with a mode of zeros while the search compiles, if it has to.
     """
     old: tuple[Factor, Tensor, bool]
     if near is None:
@@ -93,12 +90,9 @@ def find_mode(
         old, shift = (factor, np.ones(shocks.size), True), 0 * shocks
     else:
         old, shift = (near.factor, near.expansion.scale, False), shocks - near.shocks
-    arguments = model, problem, values, shocks - shift, shift, float(tolerance), trials, old
-    with_zeros: Meanwhile = meanwhile and (lambda zeros: meanwhile(_as_mode(*zeros)))
-    return _as_mode(*_search(*arguments, meanwhile=with_zeros))
-
-
-def _as_mode(shocks: Tensor, states: Tensor, numbers: Tensor, *rest: Any) -> Mode:
+    shocks, states, numbers, *rest = _search(
+        model, problem, values, shocks - shift, shift, float(tolerance), trials, old
+    )
     value, decrement, converged = np.asarray(numbers).tolist()
     return Mode(np.asarray(shocks), np.asarray(states), value, decrement, converged > 0, *rest)
 

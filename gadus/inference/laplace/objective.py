@@ -1,7 +1,6 @@
 """What the outer search minimises, as a function of x: the estimated θ, then any fixed effects."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from gadus.core.arrays import Array
 from gadus.inference.compiling import compiled
 from gadus.inference.laplace.derivatives import Point, cross_derivatives
-from gadus.inference.laplace.marginal import Marginal, compile_laplace, laplace
+from gadus.inference.laplace.marginal import Marginal, laplace
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.newton import Mode, find_mode
 from gadus.inference.laplace.parameters import Parameter
@@ -91,12 +90,10 @@ class Objective:
         values, slopes, penalty, penalty_slopes = self.transform(x)
         shocks = shocks.copy()
         shocks[self.fixed] = x[len(self.estimated) :]
-        given = self.model, self.on_device, values
-        ahead = partial(compile_laplace, *given, self.expected_information)
-        mode = find_mode(*given, shocks, tolerance, near, meanwhile=ahead)
+        mode = find_mode(self.model, self.on_device, values, shocks, tolerance, near)
         if not mode.converged:
             return None
-        marginal = laplace(*given, mode, self.expected_information)
+        marginal = laplace(self.model, self.on_device, values, mode, self.expected_information)
         gradient = (marginal.gradient * slopes + penalty_slopes)[self.estimated]
         if self.fixed.size:
             gradient = np.append(gradient, self.problem.by_shock(marginal.multipliers)[self.fixed])
