@@ -17,16 +17,16 @@ from gadus.stocks.stock import Blim
 def test_the_projection_verdict_sorts_options_by_risk(tmp_path):
     write_projection(project(steady_fit(scale_sd=0.2), ["0.1", "2"], draws=200), tmp_path)
     page = projection_page.page(tmp_path)
-    assert "at most 5% for 0.1 (0.0%)" in page.verdict[0]
-    assert "over 5% for 2 (100.0% in 2011)" in page.verdict[1]
+    assert "at most 5% for an Fbar of 0.1 (0.0%)" in page.verdict[0]
+    assert "over 5% for an Fbar of 2 (100.0% in 2011)" in page.verdict[1]
     assert "<b>stock" not in write_report(page, tmp_path).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
     ("before_spawning", "words", "highest"),
     [
-        (0.0, "in 2012-2013 is over 5% for 0.1 (20.0% in 2012)", "20.0%"),
-        (0.25, "in 2011-2013 is over 5% for 0.1 (50.0% in 2011)", "50.0%"),
+        (0.0, "in 2012-2013 is over 5% for an Fbar of 0.1 (20.0% in 2012)", "20.0%"),
+        (0.25, "in 2011-2013 is over 5% for an Fbar of 0.1 (50.0% in 2011)", "50.0%"),
     ],
 )
 def test_the_projection_verdict_judges_every_year_that_an_option_can_change(
@@ -47,7 +47,9 @@ def test_the_projection_verdict_judges_every_year_that_an_option_can_change(
 def test_a_projection_of_one_year_is_judged_by_the_ssb_that_it_leaves(tmp_path):
     fit = steady_fit(f_before_spawning=np.zeros((10, 5)))
     write_projection(project(fit, ["0.1", "2"], 1, draws=200), tmp_path)
-    assert "in 2012 is over 5% for 2 (100.0%)" in projection_page.page(tmp_path).verdict[1]
+    assert (
+        "in 2012 is over 5% for an Fbar of 2 (100.0%)" in projection_page.page(tmp_path).verdict[1]
+    )
 
 
 def test_the_projection_verdict_leads_with_what_undermines_it(tmp_path):
