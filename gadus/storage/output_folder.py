@@ -8,7 +8,6 @@ from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from platform import python_version
-from textwrap import shorten
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -163,7 +162,9 @@ def _difference(place: str, old: Any, new: Any) -> str:
                 return _difference(f"{place}.{key}", old.get(key), new.get(key))
     if place.startswith("inputs"):
         return f"the input '{place.removeprefix('inputs.')}' has changed"
-    was, now = (
-        "not set" if v is None else shorten(repr(v), 50, placeholder=" …") for v in (old, new)
-    )
-    return f"{place} was {was} and is now {now}"
+    return f"{place} was {_briefly(old)} and is now {_briefly(new)}"
+
+
+def _briefly(value: Any) -> str:
+    text = "not set" if value is None else repr(value)
+    return text if len(text) <= 50 else f"{text[:50]}…"
