@@ -151,6 +151,7 @@ class UnsavedResult(Result):
             self._write_for_reuse(folder)
             self._write(folder)
             drawn = share_drawing(self._kind, folder)
+            # Imported only now, so that the second process draws while matplotlib loads.
             from gadus.reports.render.html import write_report
 
             self._page = read_page(self._kind, folder)

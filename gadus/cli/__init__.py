@@ -8,7 +8,6 @@ import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from gadus.api.second_drawer import second_drawer
 from gadus.cli.commands import app
 from gadus.core.activity import activity_shown
 from gadus.core.errors import InputError
@@ -31,6 +30,8 @@ def main() -> None:
         if sys.argv[1:2] != ["run"]:  # a run has its own progress bar
             stack.enter_context(activity_shown(logged=True))
         if sys.argv[1:2] == ["fit"]:
+            from gadus.api.second_drawer import second_drawer
+
             stack.enter_context(second_drawer())
         status = execute(sys.argv[1:])
     # This spares the collection at exit, for the same reason.

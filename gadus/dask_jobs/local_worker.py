@@ -1,7 +1,7 @@
 """A local worker process. The scheduler's address comes on standard input.
 
-No thread may wait on that input: on Windows this can deadlock the import of NumPy or SciPy (NumPy
-issue 24290). The process is in a `ProcessTree`, so it need not watch for the end of the driver.
+No thread may wait on that input: on Windows this can deadlock the import of NumPy or SciPy.
+The process is in a `ProcessTree`, so it need not watch for the end of the driver.
 """
 
 import importlib

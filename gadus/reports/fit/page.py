@@ -52,7 +52,8 @@ def _status(
     if risk is None:
         return [f"The fit runs to {year}. It has no Blim to judge SSB against.", *scale], "neutral"
     chance = risk.p_below_blim.iloc[-1]
-    status = f"In {year}, SSB is {with_interval(last.loc['ssb_over_blim'])} times Blim"
+    ssb_is = f"In {year}, SSB is {with_interval(last.loc['ssb_over_blim'])} times"
+    status = f"{ssb_is} Blim"
     basis = f"Blim is {record['blim_basis']}."
     if pd.isna(chance):
         unknown = "The estimates come without uncertainty, so the risk is not known."
@@ -61,7 +62,7 @@ def _status(
     tone: Tone = "good" if chance <= ACCEPTED_RISK else "warning" if chance < 0.5 else "bad"
     if record["blim_basis"] == "the lowest SSB":
         # SSB cannot be under its own minimum, so a small risk says nothing.
-        findings = [f"{status.removesuffix('Blim')}its lowest estimate."]
+        findings = [f"{ssb_is} its lowest estimate."]
         basis = (
             "Blim is taken as the lowest SSB of the series, so this says little about risk. "
             "Set `blim` in stock.toml to judge the stock's status."
