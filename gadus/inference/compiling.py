@@ -14,12 +14,12 @@ from gadus.core.compile_cache import cache_folder
 from gadus.inference import executables
 
 # XLA's older code generator compiles these models in half the time, and a lower level of
-# optimisation saves a quarter more. Threads and library calls cost more than they save on matrices
-# this small.
+# optimisation saves a quarter more. Its YNN library costs more than it saves on small matrices.
+# Turning off xla_cpu_multi_thread_eigen would double the time, as each matrix product is then
+# written out at length.
 OPTIONS: dict[str, bool | int | str] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
-    "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 

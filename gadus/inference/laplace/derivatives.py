@@ -199,7 +199,8 @@ def _curvature(
 
     each_step = jax.vmap(linearised if expected else exact)
     hessian, jacobian = each_step(point.states, *_step_inputs(problem, point.multipliers))
-    return hessian, jacobian[:-1]
+    # W is symmetric, and this cancels the transposing that jacfwd ends with.
+    return hessian.mT, jacobian[:-1]
 
 
 def _inverse_and_log_det(matrix: Any) -> tuple[jax.Array, jax.Array]:

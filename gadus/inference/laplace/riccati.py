@@ -17,6 +17,8 @@ from jax import lax
 
 from gadus.core.arrays import Array
 
+LONGEST_UNROLLED = 17  # terms in each sum of a matrix product
+
 # An array for the initial shocks and one for the innovations, as the two differ in number.
 Pair = tuple[jax.Array, jax.Array]
 
@@ -64,16 +66,16 @@ def factorise(
     def eliminate(p: jax.Array, g: jax.Array, e: jax.Array) -> tuple[jax.Array, jax.Array]:
         """G'P, and the X for which X'X = (G'PG + E)⁻¹."""
         cross = _product(g.T, p)
-        lower = lax.linalg.cholesky(cross @ g + e, symmetrize_input=False)
+        lower = lax.linalg.cholesky(_product(cross, g) + e, symmetrize_input=False)
         return cross, lax.linalg.triangular_solve(lower, jnp.eye(len(e)), lower=True)
 
     def step(future: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
         w, f, g, e = inputs
         p = w + future
         cross, x = eliminate(p, g, jnp.diag(e) + off_diagonal)
-        gain = _product(x.T, x) @ (cross @ f)
-        propagation = f - g @ gain
-        return _product(f.T, p @ propagation), (p, x, gain, propagation)
+        gain = _product(_product(x.T, x), _product(cross, f))
+        propagation = f - _product(g, gain)
+        return _product(f.T, _product(p, propagation)), (p, x, gain, propagation)
 
     end, inputs = jnp.zeros_like(hessian[0]), (hessian[1:], jacobian, loading[1], diagonal[1])
     future, (p, x, gain, propagation) = lax.scan(step, end, inputs, reverse=True)
@@ -153,9 +155,9 @@ def covariances(factor: Factor) -> Covariances:
 
     def step(previous: jax.Array, inputs: Any) -> tuple[jax.Array, Any]:
         stage, gain, propagation = inputs
-        cross = propagation @ previous  # of this state with the previous one
+        cross = _product(propagation, previous)  # of this state with the previous one
         covariance = _product(cross, propagation.T) + added(stage)
-        return covariance, (covariance, stage.curvature @ cross, gain @ previous)
+        return covariance, (covariance, _product(stage.curvature, cross), _product(gain, previous))
 
     initial, later, gain, propagation, _ = factor
     first, x = added(initial), later.covariance_root
@@ -173,7 +175,8 @@ def _recur(matrices: jax.Array, added: jax.Array, start: jax.Array, reverse: boo
     """`start` and every x that follows it by x ← matrix x + added, in the order of the steps."""
 
     def step(x: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
-        x = inputs[0] @ x + inputs[1]
+        matrix, own = inputs
+        x = _times(matrix, x) + own
         return x, x
 
     rest = lax.scan(step, start, (matrices, added), reverse=reverse)[1]
@@ -181,10 +184,11 @@ def _recur(matrices: jax.Array, added: jax.Array, start: jax.Array, reverse: boo
 
 
 def _times(matrices: jax.Array, vectors: jax.Array) -> jax.Array:
-    return (matrices * vectors[:, None]).sum(axis=-1)
+    return (matrices * vectors[..., None, :]).sum(axis=-1)
 
 
 def _product(left: jax.Array, right: jax.Array) -> jax.Array:
-    """XLA would fold a transpose into the product, which on a CPU is slower."""
-    left, right = lax.optimization_barrier((left, right))
-    return left @ right
+    """A short sum is unrolled, which is quicker than XLA's call to a library."""
+    if left.shape[-1] > LONGEST_UNROLLED:
+        return left @ right
+    return (left[..., None] * right[..., None, :, :]).sum(axis=-2)
