@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.special import betaincinv, ndtri
 
 from gadus.reports.render import plots
 from gadus.reports.render.style import INK
@@ -120,6 +119,8 @@ def _bubbles(ax: Axes, rows: pd.DataFrame, title: str) -> None:
 
 def _normal_quantiles(ax: Axes, residuals: pd.Series) -> None:
     """The k-th smallest of n uniform values has a beta distribution, which gives the band."""
+    from scipy.special import betaincinv, ndtri  # slow to import, and few reports need it
+
     ordered = np.sort(residuals.dropna())
     rank = np.arange(1, ordered.size + 1)
     lower, median, upper = (
