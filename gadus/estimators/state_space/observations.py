@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,17 @@ from gadus.stocks.stock import Stock
 
 MIN_YEARS, MIN_AGES = 5, 2
 Role = Literal["catch", "survey", "index"]
+
+
+class Coverage(NamedTuple):
+    """A fleet without its values: the columns that it spans, and those with a positive value."""
+
+    name: str
+    role: Role
+    label: str
+    settings: SurveySettings
+    columns: Array
+    positive: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +57,11 @@ class Fleet:
         """The positions of its ages, from the youngest that it has seen to the oldest."""
         seen = np.flatnonzero(np.isfinite(self.values).any(axis=0))
         return np.arange(seen[0], seen[-1] + 1)
+
+    @property
+    def coverage(self) -> Coverage:
+        positive = np.flatnonzero((self.values > 0).any(axis=0))
+        return Coverage(self.name, self.role, self.label, self.settings, self.columns, positive)
 
 
 def fitted_stock(stock: Stock, settings: StateSpaceSettings, notes: list[str]) -> Stock:

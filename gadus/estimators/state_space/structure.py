@@ -7,9 +7,10 @@ import numpy as np
 
 from gadus.core.arrays import Array
 from gadus.core.errors import InputError
+from gadus.core.remembering import remembered
 from gadus.core.wording import spans
 from gadus.estimators.state_space.model import NONE, Keys
-from gadus.estimators.state_space.observations import Fleet
+from gadus.estimators.state_space.observations import Coverage, Fleet
 from gadus.estimators.state_space.settings import Groups, StateSpaceSettings
 from gadus.stocks.stock import Stock
 
@@ -33,7 +34,7 @@ class Sharing:
         return cls([_ages(ages[keys == key]) for key in range(len(distinct))], keys)
 
     @classmethod
-    def by_fleet(cls, labels: list[Labels], ages: Array, fleets: list[Fleet]) -> "Sharing":
+    def by_fleet(cls, labels: list[Labels], ages: Array, fleets: list[Coverage]) -> "Sharing":
         flat = [label for row in labels for label in row]
         keys = cls.by_age(flat, np.tile(ages, len(fleets))).keys.reshape(len(fleets), -1)
 
@@ -70,8 +71,14 @@ def structure(
     stock: Stock, fleets: list[Fleet], settings: StateSpaceSettings
 ) -> StateSpaceStructure:
     """Where the settings are silent, ages share as in SAM's defaults."""
-    ages, every = stock.ages, np.arange(stock.ages.size)
-    caught = np.flatnonzero((fleets[0].values > 0).any(axis=0))
+    return _structure(stock.ages, [fleet.coverage for fleet in fleets], settings)
+
+
+@remembered  # another year of data seldom changes it
+def _structure(
+    ages: Array, fleets: list[Coverage], settings: StateSpaceSettings
+) -> StateSpaceStructure:
+    every, caught = np.arange(ages.size), fleets[0].positive
     # Named groups may fish ages that were never caught. The correlation counts them as listed.
     named = settings.f_groups if isinstance(settings.f_groups, dict) else {}
     fished = every if named else np.arange(caught[0], caught[-1] + 1)
@@ -124,12 +131,12 @@ def _oldest_share(ages: Array) -> Array:
 
 
 def _of_fleet(
-    fleet: Fleet, setting: str, default: Array, ages: Array, columns: Array, needed: bool = True
+    fleet: Coverage, setting: str, default: Array, ages: Array, columns: Array, needed: bool = True
 ) -> Labels:
     groups = getattr(fleet.settings, setting)
     if fleet.role == "index" and groups is not None:  # it has no ages, so any group is its own
         groups = dict.fromkeys(groups, (ages[0],)) if isinstance(groups, dict) else (ages[0],)
-    positive = [int(c) for c in columns if needed and (fleet.values[:, c] > 0).any()]
+    positive = [int(c) for c in columns if needed and c in fleet.positive]
     labels = _labels(groups, default, ages, columns, f"{setting} of {fleet.label}", positive)
     shared = isinstance(groups, dict)
     return [label if shared or label is None else (fleet.label, label) for label in labels]

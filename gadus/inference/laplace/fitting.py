@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from gadus.core.arrays import Array
+from gadus.core.remembering import remembered
 from gadus.inference.laplace.averaging import averaged
 from gadus.inference.laplace.model import Model, Problem
 from gadus.inference.laplace.newton import find_mode
@@ -56,6 +57,18 @@ def fit_marginal(
     average_over: the places in θ of parameters to average the states' covariance over.
     estimates_only: standard errors will go unused, so they may be left out or be rougher.
     """
+    if estimates_only and restart is None:
+        return _first_fit(
+            model,
+            problem,
+            parameters,
+            shocks,
+            fixed_effects,
+            linear,
+            None,
+            expected_information,
+            tolerance,
+        )
     fixed = np.flatnonzero(False if fixed_effects is None else fixed_effects)
     if estimates_only:
         average_over = ()
@@ -118,6 +131,10 @@ def fit_marginal(
             break
         point = lower
     return result
+
+
+# A loop's first data are the same for every rule, and with a real past for every replicate.
+_first_fit = remembered(fit_marginal)
 
 
 def _off_saddle(objective: Objective, point: Evaluated, hessian: Array) -> Evaluated | None:
