@@ -17,7 +17,7 @@ from jax import lax
 
 from gadus.core.arrays import Array
 
-LONGEST_UNROLLED = 17  # terms in each sum of a matrix product
+FEW_TERMS, FEW_ROWS = 17, 4  # of a matrix product
 
 # An array for the initial shocks and one for the innovations, as the two differ in number.
 Pair = tuple[jax.Array, jax.Array]
@@ -105,7 +105,7 @@ def solve(
     sent_back = -_times(gain.mT, h_by_stage[1])
     if g is not None or c is not None:
         sent_back += _times(propagation.mT, (direct + from_offset)[1:])
-    slope = direct + _recur(propagation.mT, sent_back, zeros[0], reverse=True)
+    slope = direct + _recur(propagation, sent_back, zeros[0], reverse=True)
 
     # Forwards: the best shocks if the last state did not move, and then the moves.
     shocks, pushes, slopes = [], [], jnp.split(slope + from_offset, [1])
@@ -172,11 +172,14 @@ def covariances(factor: Factor) -> Covariances:
 
 
 def _recur(matrices: jax.Array, added: jax.Array, start: jax.Array, reverse: bool = False) -> Any:
-    """`start` and every x that follows it by x ← matrix x + added, in the order of the steps."""
+    """`start` and every x that follows it by x ← matrix x + added, in the order of the steps.
+
+    In reverse, each matrix is transposed. To do that beforehand would copy them all.
+    """
 
     def step(x: jax.Array, inputs: Any) -> tuple[jax.Array, jax.Array]:
         matrix, own = inputs
-        x = _times(matrix, x) + own
+        x = _times(matrix.T if reverse else matrix, x) + own
         return x, x
 
     rest = lax.scan(step, start, (matrices, added), reverse=reverse)[1]
@@ -188,7 +191,7 @@ def _times(matrices: jax.Array, vectors: jax.Array) -> jax.Array:
 
 
 def _product(left: jax.Array, right: jax.Array) -> jax.Array:
-    """A short sum is unrolled, which is quicker than XLA's call to a library."""
-    if left.shape[-1] > LONGEST_UNROLLED:
+    """With few terms or few rows, a plain sum is quicker than XLA's call to a library."""
+    if left.shape[-1] > FEW_TERMS and left.shape[-2] > FEW_ROWS:
         return left @ right
     return (left[..., None] * right[..., None, :, :]).sum(axis=-2)
