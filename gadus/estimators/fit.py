@@ -272,7 +272,7 @@ class GrowthFit(BaseFit):
 def usable_blim(stock: Stock, absolute: bool) -> Blim | None:
     """The stock's Blim rule, unless it needs a scale or years that the fit does not have."""
     rule = stock.blim.for_scale(absolute)
-    if rule and rule.years and not np.isin(rule.years, stock.years).all():
+    if rule and rule.years and not all(year in stock.years for year in rule.years):
         return None
     return rule
 

@@ -22,7 +22,7 @@ axes of years and draws.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -160,7 +160,7 @@ class CatchAtAgeModel(Model):
 
     def parts(self, state: Tensor) -> StateParts:
         lags = self.first_age if self.recruitment in CURVES else 0
-        a, b, c = np.cumsum([len(self.f_keys), max(self.f_keys) + 1, lags]).tolist()
+        a, b, c = accumulate([len(self.f_keys), max(self.f_keys) + 1, lags])
         edges = [0, a, b, c, state.shape[-1] - self.f_trend, None]
         return StateParts(*(state[..., start:end] for start, end in pairwise(edges)))
 

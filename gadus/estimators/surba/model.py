@@ -12,6 +12,7 @@ and weight at 0, the equations below are the papers'.
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -91,7 +92,7 @@ class SurveyOnlyModel(Model):
     least_squares: bool  # whether σ is left out, for laplace/least_squares.py to find afterwards
 
     def parts(self, state: Tensor) -> SurveyState:
-        a, b, c = np.cumsum([self.ages, self.mortality.size, self.surveys]).tolist()
+        a, b, c = accumulate([self.ages, self.mortality.size, self.surveys])
         return SurveyState(state[..., :a], state[..., a:b], state[..., b:c], state[..., c:])
 
     def transition(self, state: jax.Array, theta: SurveyTheta, year: SurveyYear) -> jax.Array:

@@ -16,11 +16,12 @@ STEADY_EXTRA_Z = 0.01  # keeps a plus group's steady state finite where Z is 0
 
 
 class Cohorts(NamedTuple):
-    """N, F and M (..., ages, years), and surv (..., true ages, years)."""
+    """N, F, M and the catch that gave them (..., ages, years); and surv (..., true ages, years)."""
 
     numbers: Array
     f: Array
     m: Array
+    catch: Array
     survivors: Array
 
 
@@ -72,7 +73,7 @@ def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Coho
     survivors = xp.stack(rows[::-1], axis=-2)
     # (3) F = log(N / surv) - M, in a form that stays exact as F goes to 0.
     f = given_f + xp.log1p(catch_exp_half_m / (survivors * exp_m_and_given_f))
-    return Cohorts(pope(survivors, slice(None)), f, m, survivors)
+    return Cohorts(pope(survivors, slice(None)), f, m, catch, survivors)
 
 
 def with_plus_group(
@@ -101,7 +102,7 @@ def with_plus_group(
     )
     plus = _carry_forward(entering, z, rules)
     numbers = xp.concatenate([cohorts.numbers, plus[..., None, :]], axis=-2)
-    return Cohorts(numbers, _repeat_oldest(cohorts.f), m, cohorts.survivors)
+    return Cohorts(numbers, _repeat_oldest(cohorts.f), m, fishery.catch, cohorts.survivors)
 
 
 def _carry_forward(entering: Array, z: Array, rules: PlusGroupRules) -> Array:

@@ -104,9 +104,9 @@ def tied_prior(
     )
 
 
-def tie_residuals(cohorts: Cohorts, catch: Array, prior: TiedPrior) -> list[Array]:
+def tie_residuals(cohorts: Cohorts, prior: TiedPrior) -> list[Array]:
     """The standardised residuals of the prior that ties survivors to their neighbours."""
-    numbers, f, m, survivors = cohorts
+    numbers, f, m, catch, survivors = cohorts
     xp, ages = namespace(f), survivors.shape[-2]
 
     # The last true age has about the mean F of the ages just below it.

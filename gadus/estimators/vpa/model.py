@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gadus.core.arrays import Array, namespace
 from gadus.estimators.vpa.arrays import TINY_F, VpaData, VpaParameters, VpaStructure, VpaSurveys
-from gadus.estimators.vpa.cohorts import Cohorts, ratio_to_total_catch, rebuild, true_catch
+from gadus.estimators.vpa.cohorts import Cohorts, ratio_to_total_catch, rebuild
 from gadus.estimators.vpa.default_priors import nearby_f, tie_residuals
 from gadus.inference.gauss_newton.priors import NormalPrior
 from gadus.population.cohorts import baranov_catch, log_survival_to_survey
@@ -42,7 +42,7 @@ def residuals(vector: Array, data: VpaData, structure: VpaStructure) -> tuple[Ar
         log_survivors = data.fishery.rough_log_survivors + parameters.survivors
         others.append(priors.survivors.standardise(log_survivors))  # (1)
     else:
-        others += tie_residuals(cohorts, true_catch(parameters, data.fishery), priors.survivors)
+        others += tie_residuals(cohorts, priors.survivors)
     if structure.sizes.f:
         others += [f_residuals(cohorts, data), total_catch_residuals(cohorts, data)]
     return data.surveys.log_index - expected.log_mu, others

@@ -85,11 +85,9 @@ class Problem(NamedTuple):
         return shocks[:first], shocks[first:].reshape(-1, width, *shocks.shape[1:])
 
     def by_shock(self, by_state: Tensor) -> Array:
-        """G'x: from derivatives for the states, (T, n, ...), to those for the shocks, (k, ...)."""
-        xp = namespace(by_state, self.loading)
-        later = xp.moveaxis(xp.moveaxis(by_state[1:], 1, -1) @ self.loading, -1, 1)
-        first = self.initial_loading.T @ by_state[0]
-        return xp.concatenate([first, later.reshape(-1, *by_state.shape[2:])])
+        """G'x: from derivatives for the states, (T, n), to those for the shocks, (k,)."""
+        parts = [by_state[0] @ self.initial_loading, (by_state[1:] @ self.loading).ravel()]
+        return namespace(*parts).concatenate(parts)
 
     def by_state(self, shocks: Tensor) -> Array:
         """G e: what several sets of shocks, (k, sets), add to the states directly, (T, n, sets)."""

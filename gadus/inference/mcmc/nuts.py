@@ -54,7 +54,7 @@ class _Tuning(NamedTuple):
     adapting: bool
 
 
-@compiled(static=2)
+@compiled(static=2, inline_products=True)
 def _advance(
     log_density: Callable[..., jax.Array],
     structure: Hashable,
