@@ -111,9 +111,10 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         release = Version(unpack_release(scratch / "source"), scratch / "release")
-        both = release, Version(HERE.parent, scratch / "now")
+        now = Version(HERE.parent, scratch / "now")
+        both = release, now
         turns = [[version.waits(f"cache-{n}") for version in both] for n in range(REPEATS)]
-        old, new = (pd.DataFrame(list(runs)).min() for runs in zip(*turns, strict=True))
+        old, new = map(shortest, zip(*turns, strict=True))
         stored.report("waiting", times_table(old, new), PROGRAM)
         if asked.replicates:
             truth = release.source / "gadus/scenarios/built_in/cod-3m-mse.toml"
@@ -126,9 +127,16 @@ def main():
             stored.report("waiting-loop", times_table(old[[task]], new), command)
         if asked.tmb:
             asked.tmb.mkdir(exist_ok=True)
-            old = release.against_tmb(scratch, WITHOUT_TMB)
-            new = both[1].against_tmb(asked.tmb.resolve())
+            turns = [
+                (release.against_tmb(scratch, WITHOUT_TMB), now.against_tmb(asked.tmb.resolve()))
+                for _ in range(REPEATS)
+            ]
+            old, new = map(shortest, zip(*turns, strict=True))
             stored.report("waiting-tmb", tmb_table(old, new), f"{PROGRAM} --tmb tmb")
+
+
+def shortest(runs):
+    return pd.concat(runs).groupby(level=0, sort=False).min()
 
 
 def times_table(old, new):
@@ -146,7 +154,7 @@ def tmb_table(old, new):
             model,
             f"{row.tmb_ms:,.0f} ms",
             f"{row.gadus_ms:.1f} ms",
-            f"{row.ratio:.1f}",
+            f"{row.tmb_ms / row.gadus_ms:.1f}",
             f"{row.tmb_ms / old.gadus_ms[model]:.1f}" if model in old.index else "",
             f"{abs(row.nll_difference):.0e}",
             f"{row.largest_se_difference:.2%}",
