@@ -168,6 +168,26 @@ def test_a_refit_for_estimates_alone_is_the_full_fit_without_its_standard_errors
     assert_within_a_twentieth_of_a_standard_error(quick, full)
 
 
+def test_a_loop_shares_a_first_fit_only_between_equal_data_and_leaves_it_unchanged():
+    stock, _, _ = state_space_stock(1)
+    past, context = stock.between(2000, 2023), FitContext(horizon=2024, estimates_only=True)
+
+    def two_years(past):
+        first = fit(past, context=context)
+        return first, fit(stock, context=replace(context, previous=first))
+
+    (first, second), (again, second_again) = two_years(past), two_years(past)
+    assert again.warm_start.result is first.warm_start.result
+    assert np.array_equal(second.state.numbers, second_again.state.numbers)
+    alone = fit(past, context=replace(context, estimates_only=False))
+    assert again.state.numbers == pytest.approx(alone.state.numbers, rel=1e-9)
+
+    index = past.surveys[0].index.copy()
+    index[-1] *= 1.5
+    other = fit(with_survey(past, index=index), context=context)
+    assert other.series["ssb"].estimate[-1] > 1.01 * first.series["ssb"].estimate[-1]
+
+
 def test_the_expected_information_rescues_a_fit_and_says_so(monkeypatch):
     stock, _, _ = state_space_stock(1)
     usual = fit(stock)
