@@ -1,5 +1,7 @@
 """The density that NUTS samples against the paper's equations in plain loops."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from gadus.estimators.vpa.cohorts import rebuild
 from gadus.estimators.vpa.model import expected_index, log_posterior
 from gadus.estimators.vpa.problem import build_problem
 from gadus.estimators.vpa.reference import PaperValues, reference_log_posterior
+from gadus.population.cohorts import baranov_catch
 from gadus.stocks.loading import load_stock
 
 
@@ -58,3 +61,17 @@ def test_the_log_posterior_equals_the_reference_up_to_a_constant(preset, year_ef
         plain.append(reference_log_posterior(values, stock, settings))
     assert np.ptp(plain) > 10
     np.testing.assert_allclose(np.diff(fast), np.diff(plain), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("plus_group", [True, False])
+def test_rebuilt_cohorts_hold_the_catch_that_their_own_numbers_and_mortality_give(plus_group):
+    stock = replace(load_stock("cod-3m"), plus_group=plus_group)
+    problem = build_problem(stock, BAYESIAN_VPA.configure(stock), None)
+    fishery, size = problem.data.fishery, problem.data.used.size
+    parameters = problem.structure.split(rng_for("catch").normal(0, 0.3, size))
+    cohorts = rebuild(parameters, fishery, problem.structure, passes=8)
+    caught = fishery.catch > 0
+    caught[-1] &= not plus_group  # a plus group is carried forward, and need not give its catch
+    implied = baranov_catch(cohorts.numbers, cohorts.f, cohorts.m)[caught]
+    assert cohorts.catch[caught] == pytest.approx(implied, rel=1e-6)
+    assert cohorts.catch[caught] != pytest.approx(fishery.catch[caught], rel=0.01)

@@ -16,7 +16,7 @@ STEADY_EXTRA_Z = 0.01  # keeps a plus group's steady state finite where Z is 0
 
 
 class Cohorts(NamedTuple):
-    """N, F, M and the catch that gave them (..., ages, years); and surv (..., true ages, years)."""
+    """N, F, M and C (..., ages, years), and surv (..., true ages, years)."""
 
     numbers: Array
     f: Array
@@ -53,7 +53,8 @@ def rebuild(
             cohorts = cohort_analysis(last, corrected, given_f, true_m)
     elif structure.sizes.f:
         cohorts = cohort_analysis(last, catch, given_f, true_m)
-    return with_plus_group(cohorts, m, parameters, fishery)
+    # The passes above were given a corrected catch, and only that of the true ages.
+    return with_plus_group(cohorts, m, parameters, fishery)._replace(catch=fishery.catch)
 
 
 def cohort_analysis(last: Array, catch: Array, given_f: Array, m: Array) -> Cohorts:
@@ -102,7 +103,7 @@ def with_plus_group(
     )
     plus = _carry_forward(entering, z, rules)
     numbers = xp.concatenate([cohorts.numbers, plus[..., None, :]], axis=-2)
-    return Cohorts(numbers, _repeat_oldest(cohorts.f), m, fishery.catch, cohorts.survivors)
+    return cohorts._replace(numbers=numbers, f=_repeat_oldest(cohorts.f), m=m)
 
 
 def _carry_forward(entering: Array, z: Array, rules: PlusGroupRules) -> Array:
